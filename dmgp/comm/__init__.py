@@ -1,0 +1,1 @@
+"""Internal: all communication. No other package imports mpi4py."""

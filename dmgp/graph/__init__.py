@@ -1,0 +1,1 @@
+"""Internal: the distributed graph, and how it is built and moved between ranks."""

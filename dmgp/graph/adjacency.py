@@ -1,0 +1,50 @@
+"""The view of a rank's graph that kernels work on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmgp.arrays import I64, U32, Array
+from dmgp.jit.column import Column, preload
+from dmgp.jit.intrinsics import prefetch
+from dmgp.jit.kernels import inline
+
+
+class Adjacency(NamedTuple):
+    """CSR rows of the owned nodes, in local ids."""
+
+    offsets: I64
+    neighbours: U32
+    weights: Column
+    first: int  # The global id of local node 0.
+    scattered: bool  # Whether neighbours lie so far apart in memory that prefetching pays.
+
+
+@inline
+def arcs_of(offsets: I64, node: int) -> range:
+    # Unsigned indices spare numba's test for negative ones.
+    return range(np.uint64(offsets[np.uint64(node)]), np.uint64(offsets[np.uint64(node + 1)]))
+
+
+@inline
+def degree_of(offsets: I64, node: int) -> int:
+    return offsets[np.uint64(node + 1)] - offsets[np.uint64(node)]
+
+
+@inline
+def prefetch_rows(graph: Adjacency, nodes: I64, position: int) -> None:
+    """While visiting nodes[position], load the rows of later nodes: offsets first, then arcs."""
+    if position + 16 < len(nodes):
+        prefetch(graph.offsets, nodes[np.uint64(position + 16)])
+        start = graph.offsets[np.uint64(nodes[np.uint64(position + 8)])]
+        prefetch(graph.neighbours, start)
+        prefetch(graph.neighbours, start + 15)
+        preload(graph.weights, start)
+
+
+@inline
+def prefetch_around(graph: Adjacency, nodes: I64, position: int, values: Array) -> None:
+    """While visiting nodes[position], load the values at the neighbours of a later node."""
+    if graph.scattered and position + 3 < len(nodes):
+        for arc in arcs_of(graph.offsets, nodes[np.uint64(position + 3)]):
+            prefetch(values, graph.neighbours[arc])

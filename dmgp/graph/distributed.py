@@ -1,0 +1,59 @@
+"""The distributed graph: owned rows in local ids, ghosts, and the halo between them."""
+
+import numpy as np
+
+from dmgp.arrays import I64
+from dmgp.graph.adjacency import Adjacency
+from dmgp.graph.ghosts import localize
+from dmgp.graph.halo import Halo
+from dmgp.graph.slice import Slice
+from dmgp.jit.column import column
+from dmgp.jit.threads import even_parts
+
+# Values of nodes whose local ids differ by less than this tend to be in a near cache.
+_NEARBY = 1 << 15
+_SAMPLED_NODES = 256
+
+
+class Graph:
+    """One level of the hierarchy. Building it is collective, and uses up the slice."""
+
+    def __init__(self, rows: Slice) -> None:
+        self.comm = comm = rows.comm
+        self.ranges, self.n, self.first, self.owned = rows.ranges, rows.n, rows.first, rows.owned
+        self.offsets, self.edge_weights = rows.offsets, rows.edge_weights
+        self.node_weights = rows.node_weights
+        with comm.agreed_errors():
+            self.neighbours, self.ghost_ids = localize(rows)
+        del rows.neighbours
+        self.halo = Halo(comm, self.ranges, self.ghost_ids)
+        self.max_degree = int(rows.degrees().max(initial=0))
+        self.adjacency = Adjacency(
+            self.offsets, self.neighbours, column(self.edge_weights), self.first, self._scattered()
+        )
+
+        arcs = len(self.neighbours)
+        arc_weight = arcs if self.edge_weights is None else self.edge_weights.sum(dtype=np.int64)
+        totals = comm.sum(np.array([arcs, arc_weight, *self.node_weights.sum(axis=0)], np.int64))
+        self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
+        self.total_node_weight: I64 = totals[2:]
+
+    @property
+    def local(self) -> int:
+        """The number of local ids: owned nodes and ghosts."""
+        return self.owned + len(self.ghost_ids)
+
+    def owned_ids(self) -> I64:
+        return np.arange(self.first, self.first + self.owned)
+
+    def parts_of(self, nodes: I64) -> list[slice]:
+        """Divide a list of owned nodes among the threads, for a kernel that visits their arcs."""
+        return even_parts(len(nodes), len(nodes) * (4 + len(self.neighbours) // (self.owned or 1)))
+
+    def _scattered(self) -> bool:
+        if self.local <= 4 * _NEARBY or not len(self.neighbours):
+            return False
+        nodes = np.arange(0, self.owned, self.owned // _SAMPLED_NODES + 1)
+        middle_arcs = (self.offsets[nodes] + self.offsets[nodes + 1]) // 2
+        distances = np.abs(self.neighbours.take(middle_arcs, mode="clip") - nodes)
+        return bool(np.mean(distances > _NEARBY) > 0.25)

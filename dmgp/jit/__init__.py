@@ -1,0 +1,1 @@
+"""Internal: numba set-up, the kernel cache, threads, and the small tools that kernels share."""

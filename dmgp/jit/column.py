@@ -1,0 +1,57 @@
+"""Integer arrays whose width is chosen at run time.
+
+Ids and weights are stored in 32 bits where they fit, and unit weights not at all. The processor
+predicts the test for the width perfectly, so one compiled kernel serves every combination.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmgp.arrays import I64, U32, Array
+from dmgp.jit.intrinsics import prefetch
+from dmgp.jit.kernels import inline
+
+
+class Column(NamedTuple):
+    """At most one of the arrays is in use. If neither is, every entry reads as 1."""
+
+    narrow: U32
+    wide: I64
+
+
+_ONES = Column(np.empty(0, np.uint32), np.empty(0, np.int64))
+
+
+def column(values: Array | None) -> Column:
+    """Wrap a uint32 or int64 array, without copying. None stands for all ones."""
+    if values is None:
+        return _ONES
+    if values.dtype == np.uint32:
+        return Column(values, _ONES.wide)
+    return Column(_ONES.narrow, values)
+
+
+@inline
+def load(values: Column, index: int) -> int:
+    if values.narrow.size:
+        return np.int64(values.narrow[np.uint64(index)])  # type: ignore[return-value]
+    if values.wide.size:
+        return values.wide[np.uint64(index)]
+    return 1
+
+
+@inline
+def store(values: Column, index: int, value: int) -> None:
+    if values.narrow.size:
+        values.narrow[np.uint64(index)] = value
+    elif values.wide.size:
+        values.wide[np.uint64(index)] = value
+
+
+@inline
+def preload(values: Column, index: int) -> None:
+    if values.narrow.size:
+        prefetch(values.narrow, index)
+    elif values.wide.size:
+        prefetch(values.wide, index)

@@ -1,0 +1,109 @@
+"""Decorators that compile functions with numba.
+
+A kernel is called from Python and has exactly one signature, read from its annotations. So it can
+be compiled before the run, and an array of another type is an error rather than a new compilation.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+from numba import types
+
+from dmgp.jit.cache import KernelFile
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_registry: list["Kernel"] = []
+
+
+class Kernel:
+    """A compiled function that releases the interpreter lock."""
+
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        self.function = function
+        self.module = function.__module__
+        self.allocates = allocates
+        self._compiled: Callable[..., Any] | None = None
+        _registry.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._compiled or self.load())(*arguments)
+
+    def is_ready(self) -> bool:
+        """Whether the kernel can be used without compiling it."""
+        return self._compiled is not None or self._file().path.is_file()
+
+    def load(self) -> Callable[..., Any]:
+        """Read the kernel from the cache, or else compile and store it."""
+        if self._compiled is None:
+            hints = get_type_hints(self.function, include_extras=True)
+            names = inspect.signature(self.function).parameters
+            dispatcher = numba.njit(self.function, nogil=True, _nrt=self.allocates, **_COMMON)
+            dispatcher._cache = self._file()
+            dispatcher.compile(tuple(_numba_type(hints[name]) for name in names))
+            dispatcher.disable_compile()
+            self._compiled = dispatcher
+        return self._compiled
+
+    def _file(self) -> KernelFile:
+        return KernelFile(self.module, self.function.__name__)
+
+
+def kernel(function: Function) -> Function:
+    """A kernel that works in arrays it is given, and so pays for no reference counting."""
+    return cast(Function, Kernel(function, allocates=False))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that may create arrays."""
+    return cast(Function, Kernel(function, allocates=True))
+
+
+def inline(function: Function) -> Function:
+    """A small step of a kernel. It creates no array and returns none."""
+    return _callee(function, _nrt=False, forceinline=True)
+
+
+def routine(function: Function) -> Function:
+    """A step of a kernel that is too large to copy into each caller. Otherwise like `inline`."""
+    return _callee(function, _nrt=False)
+
+
+def allocating_routine(function: Function) -> Function:
+    """A step of an allocating kernel that may create and return arrays."""
+    return _callee(function, _nrt=True)
+
+
+def kernels_in(packages: Iterable[str]) -> list[Kernel]:
+    """The imported kernels in these modules or packages."""
+    prefixes = tuple(f"{package}." for package in packages)
+    return [each for each in _registry if f"{each.module}.".startswith(prefixes)]
+
+
+def _callee(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(function, no_cpython_wrapper=True, **_COMMON, **options)
+    compile_exactly = dispatcher.compile
+    # numba would compile the function again for every width of integer and every constant.
+    dispatcher.compile = lambda arguments: compile_exactly(tuple(map(_widened, arguments)))
+    return cast(Function, dispatcher)
+
+
+def _widened(argument: Any) -> Any:
+    argument = types.unliteral(argument)
+    is_narrow = isinstance(argument, types.Integer) and argument.bitwidth < 64
+    return types.int64 if is_narrow else argument
+
+
+def _numba_type(annotation: Any) -> Any:
+    if get_origin(annotation) is Annotated:
+        _, element, dimensions = get_args(annotation)
+        return types.Array(numba.from_dtype(np.dtype(element)), dimensions, "C")
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    fields = get_type_hints(annotation, include_extras=True).values()
+    return types.BaseTuple.from_types([_numba_type(field) for field in fields], annotation)

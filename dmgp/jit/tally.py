@@ -1,0 +1,65 @@
+"""A small hash table that adds up weights by key, such as a node's edges by cluster."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmgp.arrays import I64, U32
+from dmgp.jit.intrinsics import bit_length
+from dmgp.jit.kernels import inline
+
+# Small tallies use this many slots: they stay in the first-level cache and rarely collide.
+_MIN_BITS = 9
+
+
+class Tally(NamedTuple):
+    """Keys are stored plus one, so that zeroed memory is an empty table."""
+
+    keys: I64
+    sums: I64
+    slots: U32  # The occupied slots, in order of insertion.
+
+
+def new_tally(most_keys: int) -> Tally:
+    size = 1 << max(_MIN_BITS, int(most_keys).bit_length() + 1)
+    return Tally(np.zeros(size, np.int64), np.zeros(size, np.int64), np.empty(size, np.uint32))
+
+
+@inline
+def table_bits(most_keys: int) -> int:
+    """Use only 2^bits slots, so that a few keys do not scatter over a hub's table."""
+    return max(_MIN_BITS, bit_length(most_keys) + 1)
+
+
+@inline
+def find_slot(tally: Tally, bits: int, key: int) -> np.uint64:
+    """The slot that holds this non-negative key, or else the empty one that would."""
+    slot = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits)
+    # One test for "taken by another key", since found and empty alternate unpredictably.
+    while min(np.uint64(tally.keys[slot]), np.uint64(tally.keys[slot] ^ (key + 1))):
+        slot = (slot + np.uint64(1)) & np.uint64((1 << bits) - 1)
+    return slot
+
+
+@inline
+def add_at(tally: Tally, slot: np.uint64, count: int, key: int, weight: int) -> int:
+    """Add to the key's slot in a tally of `count` keys; return the new count."""
+    is_new = tally.keys[slot] == 0
+    tally.keys[slot] = key + 1
+    tally.sums[slot] += weight
+    tally.slots[np.uint64(count)] = slot
+    return count + is_new
+
+
+@inline
+def add(tally: Tally, bits: int, count: int, key: int, weight: int) -> int:
+    return add_at(tally, find_slot(tally, bits, key), count, key, weight)
+
+
+@inline
+def take(tally: Tally, index: int) -> tuple[int, int]:
+    """Remove the index-th key and return it with its sum. Taking all leaves the tally empty."""
+    slot = tally.slots[np.uint64(index)]
+    key, total = tally.keys[slot] - 1, tally.sums[slot]
+    tally.keys[slot] = tally.sums[slot] = 0
+    return key, total

@@ -1,0 +1,68 @@
+"""Plain SciPy versions of what dmgp computes, and conversions between the two."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from dmgp.arrays import narrowest
+from dmgp.graph.ownership import even_ranges
+from dmgp.graph.slice import Slice
+
+
+def undirected(n, u, v, weights=None):
+    """The symmetric matrix of these edges, without self-loops. Repeats keep the first weight."""
+    u, v = np.asarray(u, np.int64), np.asarray(v, np.int64)
+    weights = np.ones(len(u), np.int64) if weights is None else np.asarray(weights, np.int64)
+    _, first = np.unique(np.minimum(u, v) * n + np.maximum(u, v), return_index=True)
+    first = first[u[first] != v[first]]
+    u, v, weights = u[first], v[first], weights[first]
+    return sp.csr_array((np.r_[weights, weights], (np.r_[u, v], np.r_[v, u])), shape=(n, n))
+
+
+def slice_of(comm, matrix, node_weights=None, ranges=None):
+    """This rank's rows, with the neighbours in an order that depends on the number of ranks."""
+    n = matrix.shape[0]
+    ranges = even_ranges(n, comm.size) if ranges is None else np.asarray(ranges, np.int64)
+    first, stop = ranges[comm.rank : comm.rank + 2]
+    offsets = matrix.indptr[first : stop + 1].astype(np.int64)
+    rows = np.repeat(np.arange(stop - first), np.diff(offsets))
+    order = offsets[0] + np.lexsort((np.random.default_rng(comm.size).random(len(rows)), rows))
+    weights = matrix.data[order].astype(narrowest(matrix.data.max(initial=0)))
+    node_weights = np.ones(n) if node_weights is None else np.asarray(node_weights)
+    return Slice(
+        comm,
+        ranges,
+        offsets - offsets[0],
+        matrix.indices[order].astype(narrowest(n)),
+        None if np.all(matrix.data == 1) else weights,
+        node_weights.reshape(n, -1)[first:stop].astype(np.int64),
+    )
+
+
+def gathered(comm, values):
+    """All ranks' arrays, joined in rank order."""
+    return np.concatenate(comm.collect(np.asarray(values)))
+
+
+def matrix_of(rows):
+    """The whole graph of which `rows` is one rank's slice."""
+    weights = np.ones(len(rows.neighbours)) if rows.edge_weights is None else rows.edge_weights
+    offsets = np.r_[0, np.cumsum(gathered(rows.comm, rows.degrees()))]
+    neighbours = gathered(rows.comm, rows.neighbours).astype(np.int64)
+    data = gathered(rows.comm, weights).astype(np.int64)
+    return sp.csr_array((data, neighbours, offsets), shape=(rows.n, rows.n)).sorted_indices()
+
+
+def cut_of(matrix, blocks):
+    arcs = matrix.tocoo()
+    return int(arcs.data[blocks[arcs.row] != blocks[arcs.col]].sum()) // 2
+
+
+def same_matrix(a, b):
+    a, b = a.sorted_indices(), b.sorted_indices()
+    parts = ("indptr", "indices", "data")
+    return all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts)
+
+
+def assert_all_equal(results):
+    for other in results[1:]:
+        np.testing.assert_equal(other, results[0])
