@@ -1,6 +1,12 @@
-"""A distributed-memory graph partitioner. Everything outside `__all__` is internal."""
+"""A distributed-memory graph partitioner.
 
+The names in `__all__` are public and keep working in later releases. Everything else, including
+every submodule, is internal and may change.
+"""
+
+from dmgp.api import Result, partition
 from dmgp.errors import InputError
+from dmgp.graphs import CSR, Edges, GraphFile
 from dmgp.version import __version__
 
-__all__ = ["InputError", "__version__"]
+__all__ = ["CSR", "Edges", "GraphFile", "InputError", "Result", "__version__", "partition"]

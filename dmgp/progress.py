@@ -7,23 +7,25 @@ from contextlib import contextmanager
 
 
 class Progress:
-    """Times phases, and shows nothing. The command line overrides `show` and `say` on the root."""
+    """Times phases, and shows nothing. The command line's displays override `show` and `say`."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
 
     @contextmanager
-    def phase(self, name: str, detail: str = "", done: float | None = None) -> Iterator[None]:
-        """Add the block's wall time to `seconds[name]`."""
-        self.show(name, detail, done)
-        start = time.perf_counter()
+    def timed(self, phase: str) -> Iterator[None]:
+        """Add the block's wall time to `seconds[phase]`, less any start-up work inside it."""
+        start = time.perf_counter() - self.seconds["startup"]
         try:
             yield
         finally:
-            self.seconds[name] += time.perf_counter() - start
+            self.seconds[phase] += time.perf_counter() - self.seconds["startup"] - start
 
-    def show(self, phase: str, detail: str, done: float | None) -> None:
+    def show(self, phase: str, detail: str = "", done: float | None = None) -> None:
         """A phase begins. `done` estimates the share of the partitioning that is finished."""
+
+    def clear(self) -> None:
+        """Make way for other output."""
 
     def say(self, message: str) -> None:
         """Something that the user should know."""

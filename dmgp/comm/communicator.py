@@ -3,19 +3,22 @@
 import os
 import pickle
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from itertools import chain
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from mpi4py import MPI
 
 from dmgp.arrays import I64, Array, offsets_of
-from dmgp.errors import InputError
+from dmgp.errors import AGREED_ERRORS
 
 # Longer transfers are split, so that no MPI count nears 2^31.
 MAX_MESSAGE_BYTES = 1 << 30
+
+_EXCHANGE_TAG, _SWAP_TAG = 1, 2
 
 T = TypeVar("T")
 Summable = TypeVar("Summable", int, Array)
@@ -53,10 +56,15 @@ class Communicator:
     def min(self, values: Summable) -> Summable:
         return self._reduce(self.mpi.Iallreduce, values, MPI.MIN)
 
-    def sum_before(self, values: Summable) -> Summable:
-        """The sum over all lower ranks."""
-        before = self._reduce(self.mpi.Iexscan, values, MPI.SUM)
-        return values * 0 if self.is_root else before
+    def scan(self, values: Array) -> tuple[Array, Array]:
+        """The sum over all lower ranks, and the sum over all ranks."""
+        before, total = values.copy(), values.copy()
+        if self.size > 1:
+            requests = self._start(self.mpi.Iexscan, before, MPI.SUM)
+            _wait(requests + self._start(self.mpi.Iallreduce, total, MPI.SUM))
+        if self.is_root:
+            before.fill(0)
+        return before, total
 
     def ranges(self, count: int) -> I64:
         """Number all ranks' items in rank order: rank r has ranges[r] up to ranges[r + 1]."""
@@ -87,29 +95,17 @@ class Communicator:
             self._collective(self.mpi.Ibcast(piece, root), piece.size if mine else 0)
         return item if self.rank == root else pickle.loads(data.data)
 
-    def incoming_counts(self, counts: I64, peers: Sequence[int] | None = None) -> I64:
-        """How much each rank has for this one, given how much this one has for each.
-
-        With `peers`, only those ranks are asked; each of them must name this rank in turn.
-        """
-        if self.size == 1:
-            return counts
-        incoming = np.zeros(self.size, np.int64)
-        if peers is None:
+    def incoming_counts(self, counts: I64) -> I64:
+        """How much each rank has for this one, given how much this one has for each."""
+        incoming = counts.copy()
+        if self.size > 1:
             self._collective(self.mpi.Ialltoall(counts, incoming), counts.nbytes)
-        else:
-            requests = [self.mpi.Irecv(incoming[peer : peer + 1], peer) for peer in peers]
-            requests += [self.mpi.Isend(counts[peer : peer + 1], peer) for peer in peers]
-            self.traffic.bytes_sent += 8 * len(peers)
-            _wait(requests)
         return incoming
 
-    def exchange(
-        self, rows: Array, counts: I64, incoming: I64 | None = None, *, halo: bool = False
-    ) -> Array:
+    def exchange(self, rows: Array, counts: I64, incoming: I64 | None = None) -> Array:
         """Send the next counts[r] rows to each rank r; return what arrives, in rank order.
 
-        On a single rank the result is `rows` itself. `halo` only decides how the call is counted.
+        On a single rank the result is `rows` itself.
         """
         if self.size == 1:
             return rows
@@ -119,16 +115,66 @@ class Communicator:
         inboxes = _by_rank(arrived, incoming)
         outboxes = _by_rank(np.ascontiguousarray(rows), counts)
         own_inbox, own_outbox = inboxes.pop(self.rank, None), outboxes.pop(self.rank, None)
-        requests = [self.mpi.Irecv(p, peer) for peer, box in inboxes.items() for p in _pieces(box)]
+        requests = [
+            self.mpi.Irecv(piece, peer, _EXCHANGE_TAG)
+            for peer, box in inboxes.items()
+            for piece in _pieces(box)
+        ]
         for peer, box in outboxes.items():
-            requests += [self.mpi.Isend(piece, peer) for piece in _pieces(box)]
+            requests += [self.mpi.Isend(piece, peer, _EXCHANGE_TAG) for piece in _pieces(box)]
             self.traffic.bytes_sent += box.size
         if own_inbox is not None:
             own_inbox[:] = own_outbox
         _wait(requests)
-        self.traffic.halo_exchanges += halo
-        self.traffic.collectives += not halo
+        self.traffic.collectives += 1
         return arrived
+
+    def swap(self, peers: Sequence[int], flat: Array, borders: Sequence[int]) -> list[Array]:
+        """Send flat[borders[i]:borders[i + 1]] to peers[i]; return what each peer sends in turn.
+
+        Only the peers take part, and each must name this rank as one of its own.
+        """
+        step = max(1, MAX_MESSAGE_BYTES // flat.itemsize)
+        # A piece shorter than the limit, if need be an empty one, ends a transfer.
+        requests = [
+            self.mpi.Isend(flat[start : min(start + step, stop)], peer, _SWAP_TAG)
+            for peer, first, stop in zip(peers, borders, borders[1:], strict=False)
+            for start in range(first, stop + 1, step)
+        ]
+        inboxes: list[list[Array]] = [[] for _ in peers]
+        status = MPI.Status()
+        for peer, pieces in zip(peers, inboxes, strict=True):
+            while not pieces or len(pieces[-1]) == step:
+                while not self.mpi.Iprobe(peer, _SWAP_TAG, status):
+                    os.sched_yield()
+                pieces.append(np.empty(status.Get_count() // flat.itemsize, flat.dtype))
+                requests.append(self.mpi.Irecv(pieces[-1], peer, _SWAP_TAG))
+        _wait(requests)
+        self.traffic.halo_exchanges += 1
+        self.traffic.bytes_sent += (borders[-1] - borders[0]) * flat.itemsize
+        return [pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in inboxes]
+
+    def funnel(self, chunks: Iterable[Array], consume: Callable[[Array], object]) -> None:
+        """Hand every rank's chunks to `consume` on the root: as bytes, in rank order."""
+        mine = (
+            np.ascontiguousarray(chunk).ravel().view(np.uint8) for chunk in chunks if chunk.size
+        )
+        nothing = np.empty(0, np.uint8)
+        if not self.is_root:
+            for chunk in chain(mine, [nothing]):
+                self.swap([0], chunk, [0, len(chunk)])
+            return
+        for chunk in mine:
+            consume(chunk)
+        for rank in range(1, self.size):
+            while len(chunk := self.swap([rank], nothing, [0, 0])[0]):
+                consume(chunk)
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Run `work` on the root alone. All ranks get its result, or its input or write error."""
+        with self.agreed_errors():
+            result = work() if self.is_root else None
+        return cast(T, self.broadcast(result))
 
     def barrier(self) -> None:
         """Wait for all ranks, asleep: for waits that may last seconds."""
@@ -140,15 +186,15 @@ class Communicator:
 
     @contextmanager
     def agreed_errors(self) -> Iterator[None]:
-        """Raise the lowest rank's InputError on all ranks. The block must not communicate."""
+        """Raise the lowest rank's input or write error on all. The block must not communicate."""
         failure = None
         try:
             yield
-        except InputError as error:
+        except AGREED_ERRORS as error:
             failure = error
         first = self.min(self.size if failure is None else self.rank)
         if first < self.size:
-            raise InputError(self.broadcast(str(failure), first)) from None
+            raise self.broadcast(cast(Exception, failure), first) from None
 
     def first_ranks(self, count: int) -> "Communicator | None":
         """The group of ranks 0 to count − 1, or None on the other ranks."""
@@ -180,12 +226,17 @@ class Communicator:
 
     def _reduce(self, start: Any, values: Any, operation: MPI.Op) -> Any:
         if not isinstance(values, np.ndarray):
-            return int(self._reduce(start, np.array([values], np.int64), operation)[0])
+            return self._reduce(start, np.array([values], np.int64), operation).item()
         result = values.copy()
         if self.size > 1:
-            for piece in _pieces(result.reshape(-1)):
-                self._collective(start(MPI.IN_PLACE, piece, operation), piece.nbytes)
+            _wait(self._start(start, result, operation))
         return result
+
+    def _start(self, start: Any, values: Array, operation: MPI.Op) -> list[MPI.Request]:
+        requests = [start(MPI.IN_PLACE, piece, operation) for piece in _pieces(values.ravel())]
+        self.traffic.collectives += len(requests)
+        self.traffic.bytes_sent += values.nbytes
+        return requests
 
     def _collective(self, request: MPI.Request, bytes_sent: int) -> None:
         self.traffic.collectives += 1
@@ -200,6 +251,8 @@ def _wait(requests: list[MPI.Request]) -> None:
 
 
 def _pieces(flat: Array) -> list[Array]:
+    if 0 < flat.nbytes <= MAX_MESSAGE_BYTES:
+        return [flat]
     step = max(1, MAX_MESSAGE_BYTES // flat.itemsize)
     return [flat[start : start + step] for start in range(0, flat.size, step)]
 

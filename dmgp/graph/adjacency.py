@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dmgp.arrays import I64, U32, Array
 from dmgp.jit.column import Column, preload
-from dmgp.jit.intrinsics import prefetch
+from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline
 
 
@@ -22,21 +20,20 @@ class Adjacency(NamedTuple):
 
 @inline
 def arcs_of(offsets: I64, node: int) -> range:
-    # Unsigned indices spare numba's test for negative ones.
-    return range(np.uint64(offsets[np.uint64(node)]), np.uint64(offsets[np.uint64(node + 1)]))
+    return range(unsigned(offsets[unsigned(node)]), unsigned(offsets[unsigned(node + 1)]))
 
 
 @inline
 def degree_of(offsets: I64, node: int) -> int:
-    return offsets[np.uint64(node + 1)] - offsets[np.uint64(node)]
+    return offsets[unsigned(node + 1)] - offsets[unsigned(node)]
 
 
 @inline
 def prefetch_rows(graph: Adjacency, nodes: I64, position: int) -> None:
     """While visiting nodes[position], load the rows of later nodes: offsets first, then arcs."""
     if position + 16 < len(nodes):
-        prefetch(graph.offsets, nodes[np.uint64(position + 16)])
-        start = graph.offsets[np.uint64(nodes[np.uint64(position + 8)])]
+        prefetch(graph.offsets, nodes[unsigned(position + 16)])
+        start = graph.offsets[unsigned(nodes[unsigned(position + 8)])]
         prefetch(graph.neighbours, start)
         prefetch(graph.neighbours, start + 15)
         preload(graph.weights, start)
@@ -46,5 +43,14 @@ def prefetch_rows(graph: Adjacency, nodes: I64, position: int) -> None:
 def prefetch_around(graph: Adjacency, nodes: I64, position: int, values: Array) -> None:
     """While visiting nodes[position], load the values at the neighbours of a later node."""
     if graph.scattered and position + 3 < len(nodes):
-        for arc in arcs_of(graph.offsets, nodes[np.uint64(position + 3)]):
+        for arc in arcs_of(graph.offsets, nodes[unsigned(position + 3)]):
             prefetch(values, graph.neighbours[arc])
+
+
+@inline
+def preload_around(graph: Adjacency, nodes: I64, position: int, values: Column) -> None:
+    """`prefetch_around` for a column."""
+    if values.narrow.size:
+        prefetch_around(graph, nodes, position, values.narrow)
+    else:
+        prefetch_around(graph, nodes, position, values.wide)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmgp.arrays import I64
+from dmgp.arrays import F64, I64, offsets_of
 from dmgp.graph.adjacency import Adjacency
 from dmgp.graph.ghosts import localize
 from dmgp.graph.halo import Halo
@@ -13,6 +13,7 @@ from dmgp.jit.threads import even_parts
 # Values of nodes whose local ids differ by less than this tend to be in a near cache.
 _NEARBY = 1 << 15
 _SAMPLED_NODES = 256
+_MODEST_DEGREE = 4096
 
 
 class Graph:
@@ -37,6 +38,8 @@ class Graph:
         totals = comm.sum(np.array([arcs, arc_weight, *self.node_weights.sum(axis=0)], np.int64))
         self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
         self.total_node_weight: I64 = totals[2:]
+        # Turns each kind of node weight into a share of its total.
+        self.weight_scales: F64 = 1 / np.maximum(self.total_node_weight, 1)
 
     @property
     def local(self) -> int:
@@ -45,6 +48,21 @@ class Graph:
 
     def owned_ids(self) -> I64:
         return np.arange(self.first, self.first + self.owned)
+
+    def degrees_of(self, nodes: I64) -> I64:
+        return self.offsets[nodes + 1] - self.offsets[nodes]
+
+    def arcs_of(self, nodes: I64) -> I64:
+        """The positions of these nodes' arcs, row after row."""
+        degrees = self.degrees_of(nodes)
+        starts = offsets_of(degrees)
+        return np.repeat(self.offsets[nodes] - starts[:-1], degrees) + np.arange(starts[-1])
+
+    def degree_bound(self, nodes: I64) -> int:
+        """At least these nodes' highest degree. A hub elsewhere does not inflate it."""
+        if self.max_degree <= _MODEST_DEGREE + len(nodes):
+            return self.max_degree
+        return int(self.degrees_of(nodes).max(initial=0))
 
     def parts_of(self, nodes: I64) -> list[slice]:
         """Divide a list of owned nodes among the threads, for a kernel that visits their arcs."""

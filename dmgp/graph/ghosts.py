@@ -6,7 +6,7 @@ from dmgp.arrays import I64, U32, I64Table, offsets_of
 from dmgp.errors import InputError
 from dmgp.graph.slice import Slice
 from dmgp.jit.column import Column, column, load
-from dmgp.jit.intrinsics import count_ones
+from dmgp.jit.intrinsics import count_ones, unsigned
 from dmgp.jit.kernels import kernel
 from dmgp.jit.tally import Tally, add, find_slot, new_tally, table_bits
 from dmgp.jit.threads import even_parts, in_parallel
@@ -55,8 +55,8 @@ def _localize_by_bitmap(rows: Slice, local: U32) -> I64:
 
 def _localize_by_table(rows: Slice, local: U32) -> I64:
     ids, first, owned = rows.neighbours, rows.first, rows.owned
-    most = np.count_nonzero(ids < first) + np.count_nonzero(ids >= first + owned)
-    table = new_tally(int(most))
+    most = int(np.count_nonzero(ids < first) + np.count_nonzero(ids >= first + owned))
+    table = new_tally(most)
     count = _collect(column(ids), len(ids), first, owned, table, most)
     _check_local_count(owned + count)
     slots = table.slots[:count]
@@ -81,7 +81,7 @@ def _check_local_count(count: int) -> None:
 def _mark(ids: Column, count: int, words: I64) -> None:
     for arc in range(count):
         node = load(ids, arc)
-        word, bit = np.uint64(node >> 6), 1 << (node & 63)
+        word, bit = unsigned(node >> 6), 1 << (node & 63)
         words[word] |= bit
 
 
@@ -89,9 +89,9 @@ def _mark(ids: Column, count: int, words: I64) -> None:
 def _rank_in_bitmap(ids: Column, first: int, owned: int, index: I64Table, local: U32) -> None:
     for arc in range(len(local)):
         node = load(ids, arc)
-        word = np.uint64(node >> 6)
+        word = unsigned(node >> 6)
         as_ghost = index[word, 1] + count_ones(index[word, 0] & ((1 << (node & 63)) - 1))
-        is_owned = np.uint64(node - first) < np.uint64(owned)
+        is_owned = unsigned(node - first) < unsigned(owned)
         local[arc] = as_ghost + is_owned * (node - first - as_ghost)
 
 

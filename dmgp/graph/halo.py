@@ -4,17 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, Array, Bools, I64Table, offsets_of
+from dmgp.arrays import I32, I64, Array, Bools, narrowest, offsets_of
 from dmgp.comm.communicator import Communicator
+from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.grouping import group_by
+from dmgp.jit.intrinsics import unsigned
 from dmgp.jit.kernels import kernel
 
 
 class Copies(NamedTuple):
-    """Where the ghosts of each owned node are: a CSR array of ranks and their local ids."""
+    """Where the ghosts of each owned node are: a CSR array of peers and their local ids."""
 
-    offsets: I64
-    ranks: I32
+    exist: Bools
+    offsets: Column
+    peers: I32  # Positions in the list of peers.
     local_ids: I32
 
 
@@ -27,65 +30,84 @@ class Halo:
     def __init__(self, comm: Communicator, ranges: I64, ghost_ids: I64) -> None:
         self.comm = comm
         self._owned = int(ranges[comm.rank + 1] - ranges[comm.rank])
-        if comm.size == 1:
+        counts = np.diff(np.searchsorted(ghost_ids, ranges))
+        # Edges are symmetric, so the owners of this rank's ghosts have ghosts of its nodes.
+        self._peers = np.flatnonzero(counts).tolist()
+        if not self._peers:
             return
-        self._ghost_counts = np.diff(np.searchsorted(ghost_ids, ranges))
-        self._peers = np.flatnonzero(self._ghost_counts).tolist()
-        self._shared_counts = comm.incoming_counts(self._ghost_counts, self._peers)
-        self._shared = (self._to_owners(ghost_ids) - ranges[comm.rank]).astype(np.int32)
-        local_ids = np.arange(self._owned, self._owned + len(ghost_ids), dtype=np.int32)
-        ranks = np.repeat(np.arange(comm.size, dtype=np.int32), self._shared_counts)
+        self._ghost_borders = offsets_of(counts[self._peers]).tolist()
+        wanted = self._to_owners(ghost_ids)
+        self._shared = (np.concatenate(wanted) - ranges[comm.rank]).astype(np.int32)
+        sizes = np.array([len(ids) for ids in wanted])
+        self._shared_borders = offsets_of(sizes).tolist()
+        own_names = np.arange(self._owned, self._owned + len(ghost_ids), dtype=np.int32)
         offsets, order = group_by(self._shared, self._owned)
-        self._copies = Copies(offsets, ranks[order], self._to_owners(local_ids)[order])
+        self._copies = Copies(
+            offsets[1:] > offsets[:-1],
+            column(offsets.astype(narrowest(offsets[-1]))),
+            np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[order],
+            np.concatenate(self._to_owners(own_names))[order],
+        )
 
     def extend(self, values: Array) -> Array:
-        """The owned nodes' values, followed by the ghosts'."""
-        if self.comm.size == 1:
+        """The owned nodes' values followed by the ghosts': `values` itself if there are none."""
+        if not self._peers:
             return values
-        outgoing = values.take(self._shared, axis=0)
-        ghosts = self.comm.exchange(outgoing, self._shared_counts, self._ghost_counts, halo=True)
-        return np.concatenate([values, ghosts])
+        ghosts = self.comm.swap(self._peers, values.take(self._shared), self._shared_borders)
+        return np.concatenate([values, *ghosts])
 
-    def update(self, values: Array, nodes: I64) -> I64:
-        """Copy the integer values of these owned nodes to their ghosts; return the ghosts set."""
-        if self.comm.size == 1:
-            return nodes[:0]
-        counts = np.zeros(self.comm.size, np.int64)
-        outgoing = np.empty((_count_copies(self._copies, nodes, counts), 2), np.int64)
-        news = values.take(nodes).astype(np.int64, copy=False)
-        _address_copies(self._copies, nodes, news, offsets_of(counts), outgoing)
-        incoming = self.comm.incoming_counts(counts, self._peers)
-        ghosts, news = self.comm.exchange(outgoing, counts, incoming, halo=True).T.copy()
-        values[ghosts] = news
-        return ghosts
+    def update(self, values: Array, nodes: I64) -> None:
+        """Copy the non-negative integer values of these owned nodes to their ghosts."""
+        if not self._peers:
+            return
+        borders, sending = np.zeros(len(self._peers) + 2, np.int64), np.empty_like(nodes)
+        sending = sending[: _count_copies(self._copies, nodes, sending, borders)]
+        # A message is a list of pairs: a ghost's local id and its value.
+        outgoing = np.empty(borders[-1], np.int64 if values.itemsize == 8 else np.uint32)
+        news = values.take(sending).astype(outgoing.dtype, copy=False)
+        _address_copies(self._copies, sending, column(news), borders, column(outgoing))
+        for pairs in self.comm.swap(self._peers, outgoing, borders[:-1].tolist()):
+            values[pairs[::2]] = pairs[1::2]
 
     def hand_over(self, flags: Bools) -> None:
         """Raise each flag that is set on a ghost at its owner, and clear it on the ghost."""
-        if self.comm.size > 1:
-            flags[self._shared.compress(self._to_owners(flags[self._owned :]))] = True
+        if self._peers:
+            raised = self._to_owners(flags[self._owned :])
+            for start, from_peer in zip(self._shared_borders, raised, strict=False):
+                _raise_flags(self._shared[start:], from_peer, flags)
             flags[self._owned :] = False
 
-    def _to_owners(self, ghost_values: Array) -> Array:
-        return self.comm.exchange(ghost_values, self._ghost_counts, self._shared_counts, halo=True)
+    def _to_owners(self, ghost_values: Array) -> list[Array]:
+        return self.comm.swap(self._peers, ghost_values, self._ghost_borders)
 
 
 @kernel
-def _count_copies(copies: Copies, nodes: I64, counts: I64) -> int:
-    total = 0
+def _count_copies(copies: Copies, nodes: I64, sending: I64, borders: I64) -> int:
+    """List the nodes that have ghosts. Peer p's message will start at borders[p + 1]."""
+    count = 0
     for node in nodes:
-        for copy in range(copies.offsets[node], copies.offsets[node + 1]):
-            counts[copies.ranks[copy]] += 1
-            total += 1
-    return total
+        sending[count] = node
+        count += copies.exist[node]
+    for node in sending[:count]:
+        for copy in range(load(copies.offsets, node), load(copies.offsets, node + 1)):
+            borders[copies.peers[copy] + 2] += 2
+    for peer in range(2, len(borders)):
+        borders[peer] += borders[peer - 1]
+    return count
 
 
 @kernel
-def _address_copies(
-    copies: Copies, nodes: I64, news: I64, next_place: I64, outgoing: I64Table
-) -> None:
+def _address_copies(copies: Copies, nodes: I64, news: Column, borders: I64, out: Column) -> None:
+    """Fill the messages. Afterwards peer p's starts at borders[p]."""
     for item, node in enumerate(nodes):
-        for copy in range(copies.offsets[node], copies.offsets[node + 1]):
-            place = next_place[copies.ranks[copy]]
-            next_place[copies.ranks[copy]] = place + 1
-            outgoing[place, 0] = copies.local_ids[copy]
-            outgoing[place, 1] = news[item]
+        for copy in range(load(copies.offsets, node), load(copies.offsets, node + 1)):
+            place = borders[copies.peers[copy] + 1]
+            borders[copies.peers[copy] + 1] = place + 2
+            store(out, place, copies.local_ids[copy])
+            store(out, place + 1, load(news, item))
+
+
+@kernel
+def _raise_flags(nodes: I32, raised: Bools, flags: Bools) -> None:
+    for item, flag in enumerate(raised):
+        flags[unsigned(nodes[item])] |= flag

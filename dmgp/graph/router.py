@@ -4,6 +4,7 @@ import numpy as np
 
 from dmgp.arrays import I64, Array
 from dmgp.comm.communicator import Communicator
+from dmgp.jit.intrinsics import unsigned
 from dmgp.jit.kernels import inline, kernel
 
 
@@ -15,12 +16,12 @@ class Router:
     of ranks. On a single rank the methods return their argument, not a copy.
     """
 
-    def __init__(self, comm: Communicator, ranges: I64, ids: I64) -> None:
+    def __init__(self, comm: Communicator, ranges: I64, ids: Array) -> None:
         self.comm = comm
         if comm.size > 1:
             self._counts = np.zeros(comm.size, np.int64)
-            self._order, self._places = np.empty((2, len(ids)), np.int64)
-            _plan(ranges, ids, self._counts, np.empty_like(self._counts), self._order, self._places)
+            self._order, self._places = np.empty(len(ids), np.int64), ids.astype(np.int64)
+            _plan(ranges, self._counts, self._counts.copy(), self._order, self._places)
             self._incoming = comm.incoming_counts(self._counts)
 
     def send(self, items: Array) -> Array:
@@ -40,8 +41,15 @@ def fetch(comm: Communicator, ranges: I64, values: Array, ids: Array) -> Array:
     """Look up global ids in an array of which each rank holds its range. Collective."""
     if comm.size == 1:
         return values.take(ids, axis=0)
-    router = Router(comm, ranges, ids.astype(np.int64, copy=False))
-    return router.reply(values.take(router.send(ids) - ranges[comm.rank], axis=0))
+    places = ids - ranges[comm.rank]
+    remote = (places.view(np.uint64) >= len(values)).nonzero()[0]
+    router = Router(comm, ranges, ids[remote])
+    answers = router.reply(values.take(router.send(ids[remote]) - ranges[comm.rank], axis=0))
+    if len(remote) == len(ids):
+        return answers
+    found = values.take(places, axis=0, mode="clip")
+    found[remote] = answers
+    return found
 
 
 @inline
@@ -50,14 +58,15 @@ def range_of(ranges: I64, value: int) -> int:
     low, width = 0, len(ranges) - 1
     while width > 1:
         half = width >> 1
-        low += half * (ranges[np.uint64(low + half)] <= value)
+        low += half * (ranges[unsigned(low + half)] <= value)
         width -= half
     return low
 
 
 @kernel
-def _plan(ranges: I64, ids: I64, counts: I64, next_place: I64, order: I64, places: I64) -> None:
-    for item, value in enumerate(ids):
+def _plan(ranges: I64, counts: I64, next_place: I64, order: I64, places: I64) -> None:
+    """Sort items by owner. `places` holds their ids at first."""
+    for item, value in enumerate(places):
         owner = range_of(ranges, value)
         places[item] = owner
         counts[owner] += 1

@@ -36,6 +36,9 @@ class Slice:
     def owned(self) -> int:
         return len(self.offsets) - 1
 
+    def owned_ids(self) -> I64:
+        return np.arange(self.first, self.first + self.owned)
+
     def degrees(self) -> I64:
         return np.diff(self.offsets)
 

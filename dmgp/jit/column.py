@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.arrays import I64, U32, Array
-from dmgp.jit.intrinsics import prefetch
+from dmgp.jit.intrinsics import prefetch, signed, unsigned
 from dmgp.jit.kernels import inline
 
 
@@ -35,18 +35,18 @@ def column(values: Array | None) -> Column:
 @inline
 def load(values: Column, index: int) -> int:
     if values.narrow.size:
-        return np.int64(values.narrow[np.uint64(index)])  # type: ignore[return-value]
+        return signed(values.narrow[unsigned(index)])
     if values.wide.size:
-        return values.wide[np.uint64(index)]
+        return values.wide[unsigned(index)]
     return 1
 
 
 @inline
 def store(values: Column, index: int, value: int) -> None:
     if values.narrow.size:
-        values.narrow[np.uint64(index)] = value
+        values.narrow[unsigned(index)] = value
     elif values.wide.size:
-        values.wide[np.uint64(index)] = value
+        values.wide[unsigned(index)] = value
 
 
 @inline

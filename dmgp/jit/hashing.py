@@ -2,8 +2,7 @@
 
 import hashlib
 
-import numpy as np
-
+from dmgp.jit.intrinsics import signed, unsigned
 from dmgp.jit.kernels import inline
 
 
@@ -16,10 +15,10 @@ def subseed(seed: int, *purpose: object) -> int:
 @inline
 def random_bits(seed: int, key: int) -> int:
     """63 random bits: the key-th output of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    state = np.uint64(seed) + np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((state ^ (state >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
+    state = unsigned(seed) + unsigned(key) * unsigned(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> unsigned(30))) * unsigned(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> unsigned(27))) * unsigned(0x94D049BB133111EB)
+    return signed((state ^ (state >> unsigned(31))) >> unsigned(1))
 
 
 @inline

@@ -1,11 +1,17 @@
-"""Processor instructions that numba does not offer."""
+"""Casts, and processor instructions that numba does not offer."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+# Casts for use in kernels. An unsigned index spares numba's test for a negative one.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 @intrinsic
@@ -54,3 +60,26 @@ def float_bits(typing_context: Any, number: Any) -> Any:
         return builder.bitcast(arguments[0], ir.IntType(64))
 
     return types.int64(types.float64), generate
+
+
+@intrinsic
+def bytes_within(typing_context: Any, array: Any, start: Any, low: Any, span: Any) -> Any:
+    """A bit for each of the 64 bytes from `start` on: set if it is from `low` to `low + span`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), 64)
+
+        def in_every_lane(number: Any) -> Any:
+            byte, zero = builder.trunc(number, ir.IntType(8)), ir.IntType(32)(0)
+            one_lane = builder.insert_element(vector(None), byte, zero)
+            return builder.shuffle_vector(
+                one_lane, one_lane, ir.VectorType(ir.IntType(32), 64)(None)
+            )
+
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        above_low = builder.sub(builder.load(address, align=1), in_every_lane(arguments[2]))
+        within = builder.icmp_unsigned("<=", above_low, in_every_lane(arguments[3]))
+        return builder.bitcast(within, ir.IntType(64))
+
+    return types.int64(array, types.int64, types.int64, types.int64), generate

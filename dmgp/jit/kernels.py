@@ -1,10 +1,11 @@
 """Decorators that compile functions with numba.
 
 A kernel is called from Python and has exactly one signature, read from its annotations. So it can
-be compiled before the run, and an array of another type is an error rather than a new compilation.
+be compiled before the run, and called without numba's search for a matching one.
 """
 
 import inspect
+import os
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
@@ -15,6 +16,9 @@ from numba import types
 from dmgp.jit.cache import KernelFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Checking arguments costs more than many kernels do. Tests and bounds-checked runs switch it on.
+CHECK_ARGUMENTS = bool(numba.config.BOUNDSCHECK)
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -36,7 +40,10 @@ class Kernel:
 
     def is_ready(self) -> bool:
         """Whether the kernel can be used without compiling it."""
-        return self._compiled is not None or self._file().path.is_file()
+        return self._compiled is not None or self.is_stored()
+
+    def is_stored(self) -> bool:
+        return os.path.isfile(self._file().path)
 
     def load(self) -> Callable[..., Any]:
         """Read the kernel from the cache, or else compile and store it."""
@@ -45,9 +52,10 @@ class Kernel:
             names = inspect.signature(self.function).parameters
             dispatcher = numba.njit(self.function, nogil=True, _nrt=self.allocates, **_COMMON)
             dispatcher._cache = self._file()
-            dispatcher.compile(tuple(_numba_type(hints[name]) for name in names))
+            unchecked = dispatcher.compile(tuple(_numba_type(hints[name]) for name in names))
             dispatcher.disable_compile()
-            self._compiled = dispatcher
+            self._dispatcher = dispatcher  # Owns the machine code.
+            self._compiled = dispatcher if CHECK_ARGUMENTS else unchecked
         return self._compiled
 
     def _file(self) -> KernelFile:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.arrays import I64, U32
-from dmgp.jit.intrinsics import bit_length
+from dmgp.jit.intrinsics import bit_length, unsigned
 from dmgp.jit.kernels import inline
 
 # Small tallies use this many slots: they stay in the first-level cache and rarely collide.
@@ -32,22 +32,22 @@ def table_bits(most_keys: int) -> int:
 
 
 @inline
-def find_slot(tally: Tally, bits: int, key: int) -> np.uint64:
+def find_slot(tally: Tally, bits: int, key: int) -> int:
     """The slot that holds this non-negative key, or else the empty one that would."""
-    slot = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits)
+    slot = (unsigned(key) * unsigned(0x9E3779B97F4A7C15)) >> unsigned(64 - bits)
     # One test for "taken by another key", since found and empty alternate unpredictably.
-    while min(np.uint64(tally.keys[slot]), np.uint64(tally.keys[slot] ^ (key + 1))):
-        slot = (slot + np.uint64(1)) & np.uint64((1 << bits) - 1)
+    while min(unsigned(tally.keys[slot]), unsigned(tally.keys[slot] ^ (key + 1))):
+        slot = (slot + unsigned(1)) & unsigned((1 << bits) - 1)
     return slot
 
 
 @inline
-def add_at(tally: Tally, slot: np.uint64, count: int, key: int, weight: int) -> int:
+def add_at(tally: Tally, slot: int, count: int, key: int, weight: int) -> int:
     """Add to the key's slot in a tally of `count` keys; return the new count."""
     is_new = tally.keys[slot] == 0
     tally.keys[slot] = key + 1
     tally.sums[slot] += weight
-    tally.slots[np.uint64(count)] = slot
+    tally.slots[unsigned(count)] = slot
     return count + is_new
 
 
@@ -59,7 +59,7 @@ def add(tally: Tally, bits: int, count: int, key: int, weight: int) -> int:
 @inline
 def take(tally: Tally, index: int) -> tuple[int, int]:
     """Remove the index-th key and return it with its sum. Taking all leaves the tally empty."""
-    slot = tally.slots[np.uint64(index)]
+    slot = tally.slots[unsigned(index)]
     key, total = tally.keys[slot] - 1, tally.sums[slot]
     tally.keys[slot] = tally.sums[slot] = 0
     return key, total

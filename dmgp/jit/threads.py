@@ -40,9 +40,13 @@ def thread_count() -> int:
     return team[0] if team else 1
 
 
-def even_parts(count: int, work: int | None = None, per_thread: int = _PARTS_PER_THREAD) -> list[slice]:
+def even_parts(
+    count: int, work: int | None = None, per_thread: int = _PARTS_PER_THREAD
+) -> list[slice]:
     """Divide `count` items, which take `work` steps in all, among the threads."""
     parts = _part_count(count if work is None else work, per_thread)
+    if parts == 1:
+        return [slice(0, count)]
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 

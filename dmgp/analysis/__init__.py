@@ -1,0 +1,1 @@
+"""Internal: measuring graphs and partitions."""

@@ -1,0 +1,78 @@
+"""Internal: the home of `dmgp.partition`. Importing it loads neither numba nor MPI."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from dmgp.config import resolve
+from dmgp.progress import Progress
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A partition. `blocks` and `nodes` differ from rank to rank; the rest is the same on all."""
+
+    blocks: NDArray[np.int32]
+    """The block of each of this rank's nodes, from 0 to k − 1."""
+    nodes: NDArray[np.int64]
+    """Their ids, ascending: positions in the graph, or an edge list's own ids."""
+    cut: int | float
+    """The weight of the edges between blocks. A float only if edge weights are fractional."""
+    imbalance: float
+    """By what share the worst block exceeds its ideal weight."""
+    feasible: bool
+    """Whether every constraint is met. If not, `report["violations"]` says where."""
+    report: dict[str, Any] = field(repr=False)
+    """Sizes, times, levels and settings, as `dmgp partition --report` writes them."""
+
+
+def partition(
+    graph: Any,
+    k: int,
+    *,
+    comm: Any = None,
+    config: str | os.PathLike[str] | None = None,
+    initial: str | os.PathLike[str] | ArrayLike | None = None,
+    node_weights: ArrayLike | None = None,
+    **settings: Any,
+) -> Result:
+    """Split a graph into k balanced blocks with a small cut. Collective over `comm`.
+
+    The same graph, k and settings give the same partition on any number of ranks and threads.
+
+    Args:
+        graph: A path or generator such as "gen:grid,n=2^20", a `GraphFile`, this rank's `CSR` or
+            `Edges`, or a symmetric SciPy sparse matrix of edge weights. Rank 0 passes the matrix;
+            each rank that passes it too gets all blocks, and one that passes None gets none.
+        k: The number of blocks, at most the number of nodes.
+        comm: An mpi4py communicator, by default the world. Only a duplicate of it is used.
+        config: A TOML file of settings.
+        initial: A partition to start from and stay close to: a file, or the blocks of this rank's
+            nodes. The ranks' arrays, joined in rank order, cover all nodes in order.
+        node_weights: For a matrix, one weight or one row of weights per node.
+        **settings: Such as preset, epsilon, seed and threads. They override the file, which
+            overrides the preset.
+
+    Raises:
+        InputError: On every rank, if the graph or a setting cannot be used. Any other failure of
+            one rank among several aborts the job, since the rest would wait for ever.
+    """
+    progress = Progress()
+    with progress.timed("startup"):
+        from dmgp.comm.job import private_communicator
+        from dmgp.run import Run
+
+    with private_communicator(comm) as private:
+        with private.agreed_errors():
+            resolved = resolve(config, settings)
+        run = Run(private, k, resolved, progress)
+        run.partition(graph, initial, node_weights)
+        blocks, nodes = run.for_caller(graph)
+        report = run.report()
+    return Result(blocks, nodes, report["cut"], report["imbalance"], report["feasible"], report)

@@ -1,0 +1,1 @@
+"""Internal: experiments and their plots. They start MPI jobs, so they never join one."""

@@ -1,0 +1,122 @@
+"""Running every combination of an experiment that the results file does not yet hold."""
+
+import hashlib
+import itertools
+import json
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from dmgp.bench import programs, results
+from dmgp.bench.experiment import Algorithm, Experiment
+from dmgp.bench.instance import Instance
+from dmgp.bench.processes import DMGP, RunFailed, execute
+from dmgp.bench.programs import Job
+from dmgp.bench.results import Record
+from dmgp.errors import InputError
+from dmgp.graphs import GENERATOR_PREFIX
+from dmgp.progress import Progress
+
+
+class Task(NamedTuple):
+    """A run, or without an algorithm the inspection of its graph."""
+
+    graph: str
+    source: str
+    algorithm: Algorithm | None
+    job: Job
+
+    @property
+    def key(self) -> str:
+        """Covers the definition, so that an edited experiment does not inherit old results."""
+        definition = [
+            self.graph,
+            self.source,
+            self.algorithm and vars(self.algorithm),
+            vars(self.job),
+        ]
+        return hashlib.sha256(json.dumps(definition, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def run_experiment(
+    experiment: Experiment, path: Path, progress: Progress, *, retry: bool = False
+) -> list[Record]:
+    """Return the record of each task. With `retry`, failed runs are tried again."""
+    for source in experiment.graphs.values():
+        if not source.startswith(GENERATOR_PREFIX) and not os.path.exists(source):
+            raise InputError(f"{source}: No such file or directory")
+    tasks = _tasks(experiment, progress)
+    done = {record.get("key"): record for record in results.resume(path)}
+    due = [
+        task
+        for task in tasks
+        if task.key not in done or (retry and done[task.key].get("status") == "failed")
+    ]
+    if len(due) < len(tasks):
+        progress.say(f"{path} holds {len(tasks) - len(due)} of the {len(tasks)} results")
+
+    finished = len(tasks) - len(due)
+    for (name, source), of_graph in itertools.groupby(due, lambda task: (task.graph, task.source)):
+        with TemporaryDirectory(prefix="dmgp-bench-") as folder:
+            progress.show("preparing", name, finished / len(tasks))
+            try:
+                instance = Instance.prepare(source, Path(folder), experiment.timeout)
+            except RunFailed as failure:
+                raise InputError(f"the graph {name} could not be prepared: {failure}") from None
+            for task in of_graph:
+                finished += 1
+                progress.show(f"{finished}/{len(tasks)}", _describe(task), finished / len(tasks))
+                done[task.key] = record = {
+                    "key": task.key,
+                    "graph": name,
+                    **_perform(experiment, task, instance),
+                }
+                results.append(path, record)
+                if "error" in record:
+                    progress.say(f"{_describe(task)} failed: {record['error']}")
+    return [done[task.key] for task in tasks]
+
+
+def _tasks(experiment: Experiment, progress: Progress) -> list[Task]:
+    algorithms = []
+    for algorithm in experiment.algorithms:
+        if reason := programs.why_unavailable(algorithm):
+            progress.say(f"skipping {algorithm.name}: {reason}")
+        else:
+            algorithms.append(algorithm)
+    jobs = [
+        Job(k, experiment.epsilon, seed, *layout)
+        for k, seed, layout in itertools.product(experiment.k, experiment.seeds, experiment.layouts)
+    ]
+    # Algorithms take turns, so that a machine's changing load slows them alike.
+    runs = [(None, jobs[0])] * experiment.inspect + [
+        (each, job) for job in jobs for each in algorithms
+    ]
+    return [Task(name, source, *run) for name, source in experiment.graphs.items() for run in runs]
+
+
+def _describe(task: Task) -> str:
+    if task.algorithm is None:
+        return f"inspecting {task.graph}"
+    job = "k={k}, seed {seed}, {ranks}x{threads}".format(**vars(task.job))
+    return f"{task.algorithm.name} on {task.graph}, {job}"
+
+
+def _perform(experiment: Experiment, task: Task, instance: Instance) -> Record:
+    job, record = task.job, {"type": "inspect"}
+    try:
+        if task.algorithm is None:
+            command = [*DMGP, "inspect", "-q", "--json", "-k", job.k, instance.hdf5]
+            return record | json.loads(execute(command, experiment.timeout))
+        record = {"type": "run", "algorithm": task.algorithm.name, **vars(job)}
+        with TemporaryDirectory(prefix="dmgp-run-") as folder:
+            answer = programs.run(experiment, task.algorithm, instance, job, Path(folder))
+        return (
+            record
+            | instance.score(answer.blocks, job.k, job.epsilon)
+            | {"seconds": answer.seconds}
+            | answer.details
+        )
+    except RunFailed as failure:
+        return record | {"status": "failed", "error": str(failure)}

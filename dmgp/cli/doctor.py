@@ -1,0 +1,123 @@
+"""`dmgp doctor`."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import pkgutil
+import socket
+import time
+from collections import Counter
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+import click
+
+from dmgp.cli.display import printable
+from dmgp.cli.launcher import launch
+from dmgp.cli.options import threads_option
+from dmgp.cli.session import FAILURE, complain, session
+
+if TYPE_CHECKING:
+    from dmgp.comm.communicator import Communicator
+
+_KERNEL_PACKAGES = (
+    "jit",
+    "graph",
+    "coarsening",
+    "initial",
+    "refinement",
+    "io",
+    "generators",
+    "analysis",
+)
+_WORDS_PER_RANK = 1 << 20
+_RANKS_SHOWN = 16
+
+
+@click.command()
+@click.option(
+    "--compile",
+    "fill_cache",
+    is_flag=True,
+    help="Fill the kernel cache for this kind of processor.",
+)
+@threads_option
+def doctor(fill_cache: bool, threads: int | None) -> int:
+    """Check the launch: MPI, ranks, binding, threads and the kernel cache.
+
+    Start it exactly as you would start a real job.
+    """
+    with session() as (comm, progress):
+        from dmgp.machine import choose_threads, usable_cores, versions
+        from dmgp.startup import load_kernels
+
+        _import_all_kernels()
+        if fill_cache:
+            load_kernels(comm, progress, "dmgp")
+        threads = choose_threads(comm, threads, progress)
+        ranks = comm.collect((socket.gethostname(), _as_ranges(usable_cores()), threads))
+        caches, (exchange, is_sound) = comm.collect(_cache_state()), _try_exchange(comm)
+        hosts, found = Counter(host for host, _, _ in ranks), launch()
+        lines = [
+            *versions().items(),
+            ("launcher", f"{found.variable}={found.size}" if found else "none"),
+            ("ranks", f"{comm.size} on {len(hosts)} host(s)"),
+            *(
+                (f"host {host}", f"{count} rank(s)")
+                for host, count in hosts.most_common(_RANKS_SHOWN)
+            ),
+            *(
+                (f"rank {rank}", f"on {host}, bound to cores {cores}, {count} thread(s)")
+                for rank, (host, cores, count) in enumerate(ranks[:_RANKS_SHOWN])
+            ),
+            *(("cache", state) for state in sorted({state for state, _ in caches})),
+            ("exchange", exchange),
+        ]
+        unstored = fill_cache and not all(is_full for _, is_full in caches)
+        progress.clear()
+        if comm.is_root:
+            print("\n".join(printable(f"{name:11} {value}") for name, value in lines), flush=True)
+            if unstored:
+                complain("the kernels could not be stored; set DMGP_CACHE_DIR to a writable folder")
+    return 0 if is_sound and not unstored else FAILURE
+
+
+def _import_all_kernels() -> None:
+    for name in _KERNEL_PACKAGES:
+        package = importlib.import_module(f"dmgp.{name}")
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+            importlib.import_module(module.name)
+
+
+def _as_ranges(cores: set[int]) -> str:
+    runs = (
+        [core for _, core in run]
+        for _, run in groupby(enumerate(sorted(cores)), lambda pair: pair[1] - pair[0])
+    )
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _cache_state() -> tuple[str, bool]:
+    from dmgp.jit.cache import cache_folder
+    from dmgp.jit.kernels import kernels_in
+
+    folder, kernels = cache_folder().absolute(), kernels_in(["dmgp"])
+    stored = sum(kernel.is_stored() for kernel in kernels)
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    access = "writable" if nearest.is_dir() and os.access(nearest, os.W_OK) else "not writable"
+    return f"{folder}, {access}, holds {stored} of {len(kernels)} kernels", stored == len(kernels)
+
+
+def _try_exchange(comm: Communicator) -> tuple[str, bool]:
+    """Send every rank a message from every rank, and check what arrives."""
+    import numpy as np
+
+    each = max(1, _WORDS_PER_RANK // comm.size)
+    others = np.repeat(np.arange(comm.size), each)
+    start = time.perf_counter()
+    arrived = comm.exchange(comm.rank * comm.size + others, np.full(comm.size, each))
+    seconds = time.perf_counter() - start
+    if comm.max(int((arrived != others * comm.size + comm.rank).any())):
+        return "FAILED: messages arrived damaged", False
+    return f"ok, {arrived.nbytes / 2**20:.0f} MiB per rank in {seconds * 1e3:.0f} ms", True

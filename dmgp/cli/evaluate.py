@@ -1,0 +1,88 @@
+"""`dmgp evaluate`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dmgp.cli.display import table
+from dmgp.cli.options import (
+    PATH,
+    balance_options,
+    graph_argument,
+    json_option,
+    quiet_option,
+    threads_option,
+)
+from dmgp.cli.session import threaded_session
+from dmgp.config import resolve
+from dmgp.graphs import GraphFile
+
+
+@click.command()
+@graph_argument
+@click.argument("partition", type=PATH)
+@click.option(
+    "-k",
+    type=click.IntRange(1),
+    metavar="K",
+    help="The number of blocks.  [default: as in PARTITION]",
+)
+@balance_options
+@json_option
+@threads_option
+@quiet_option
+def evaluate(
+    graph: GraphFile,
+    partition: Path,
+    k: int | None,
+    as_json: bool,
+    threads: int | None,
+    quiet: bool,
+    **flags: Any,
+) -> None:
+    """Score anyone's PARTITION of GRAPH.
+
+    PARTITION has a block per line, or an id and a block per line, or is dmgp's HDF5.
+    """
+    with threaded_session(-quiet, threads) as (comm, progress):
+        from dmgp.analysis import evaluation
+        from dmgp.balance import Balance, weights_to_balance
+        from dmgp.graph.distributed import Graph
+        from dmgp.io.partition_input import read_partition
+        from dmgp.io.reading import read_graph
+        from dmgp.startup import load_kernels
+
+        settings = resolve(None, flags)
+        loaded = read_graph(comm, graph, progress)
+        blocks, k = read_partition(
+            loaded, partition, k or len(settings.targets or ()) or None, progress
+        )
+        load_kernels(comm, progress, "dmgp.jit", "dmgp.graph", "dmgp.analysis")
+        loaded.rows.node_weights = weights_to_balance(loaded.rows, settings)
+        built = Graph(loaded.rows)
+        scores = evaluation.evaluate(
+            built, blocks, Balance.of(k, built.total_node_weight, settings)
+        )
+        scores["cut"] = loaded.in_user_units(scores["cut"])
+        progress.clear()
+        if comm.is_root:
+            print(json.dumps(scores) if as_json else _as_tables(scores))
+
+
+def _as_tables(scores: dict[str, Any]) -> str:
+    totals = [
+        ("nodes", scores["n"]),
+        ("edges", scores["m"]),
+        ("blocks", scores["k"]),
+        ("cut", scores["cut"]),
+        ("imbalance", ", ".join(f"{imbalance:.2%}" for imbalance in scores["imbalances"])),
+        ("within the limits", "yes" if scores["feasible"] else "no"),
+        ("boundary nodes", scores["boundary_nodes"]),
+        ("communication volume", scores["communication_volume"]),
+    ]
+    columns = scores["blocks"]
+    names = ["block", *(name.replace("_", " ") for name in columns)]
+    rows = zip(range(scores["k"]), *columns.values(), strict=True)
+    return f"{table(totals)}\n\n{table([names, *rows])}"

@@ -1,0 +1,59 @@
+"""What the program that started this process says about the job."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+# Innermost first: mpiexec inside a SLURM step inherits that step's variables.
+# A batch script's own shell has SLURM_NTASKS but no step, so a serial run there matches none.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+_LAUNCHERS = ("hydra_pmi_proxy", "mpiexec", "mpirun", "orterun", "prterun")
+
+
+class Launch(NamedTuple):
+    variable: str
+    size: int
+    rank: int
+
+
+def launch() -> Launch | None:
+    for size, rank in _VARIABLES:
+        with suppress(KeyError, ValueError):
+            return Launch(size, int(os.environ[size]), int(os.environ.get(rank, 0)))
+    return None
+
+
+def launcher_rank() -> int:
+    return found.rank if (found := launch()) else 0
+
+
+def mismatch(world_size: int, library: str) -> str | None:
+    """An explanation if the launcher started more processes than MPI has joined together."""
+    found = launch()
+    if found is None or found.size <= world_size:
+        return None
+    if "SLURM_STEP_NUM_TASKS" in os.environ and found.variable != "OMPI_COMM_WORLD_SIZE":
+        fix = "Use srun --mpi=pmi2 with MPICH, or srun --mpi=pmix with Open MPI."
+    else:
+        fix = "Use that library's mpiexec, or uninstall mpich to use the site's MPI."
+    return (
+        f"the launcher started {found.size} processes ({found.variable}), but MPI ({library}) "
+        f"joined only {world_size}, so each would do all the work and write the same file. {fix}"
+    )
+
+
+def reaches_terminal() -> bool:
+    """Whether standard error ends on a terminal. mpiexec puts a pipe in between."""
+    if os.isatty(2):
+        return True
+    process, terminal = os.getppid(), False
+    with suppress(OSError, ValueError):
+        while Path(f"/proc/{process}/comm").read_text().startswith(_LAUNCHERS):
+            terminal = os.readlink(f"/proc/{process}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
+            process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+    return terminal and os.readlink("/proc/self/fd/2").startswith("pipe:")

@@ -1,0 +1,55 @@
+"""The `dmgp` command: its subcommands, and how errors become exit codes."""
+
+import os
+import signal
+import sys
+import time
+from typing import NoReturn
+
+import click
+
+from dmgp.cli.bench import bench, plot
+from dmgp.cli.convert import convert
+from dmgp.cli.doctor import doctor
+from dmgp.cli.evaluate import evaluate
+from dmgp.cli.inspect import inspect
+from dmgp.cli.launcher import launcher_rank
+from dmgp.cli.partition import partition
+from dmgp.cli.session import BAD_INPUT, FAILURE, complain
+from dmgp.cli.split import split
+from dmgp.errors import InputError, WriteError
+from dmgp.version import __version__
+
+
+@click.group(
+    commands=[partition, convert, evaluate, split, inspect, doctor, bench, plot],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="dmgp")
+def dmgp() -> None:
+    """Split graphs into balanced blocks with a small cut, on any number of MPI ranks.
+
+    Start it directly, or under mpiexec or srun.
+    """
+
+
+def main() -> NoReturn:
+    # Python's own handler would wait for a running kernel, and print a traceback on every rank.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # dmgp calls no BLAS, whose idle threads would be started on every rank.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        sys.exit(dmgp.main(prog_name="dmgp", standalone_mode=False))
+    except (InputError, WriteError) as error:
+        complain(str(error))
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILURE)
+    except click.Abort:
+        complain("interrupted")
+        sys.exit(FAILURE)
+    except click.ClickException as error:
+        # MPI is not running yet, so the launcher's variables decide which process speaks.
+        if launcher_rank() == 0:
+            error.show()
+        else:
+            time.sleep(1)  # Launchers kill all ranks as soon as one fails.
+        sys.exit(BAD_INPUT if isinstance(error, click.UsageError) else FAILURE)

@@ -1,0 +1,147 @@
+"""`dmgp partition`."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dmgp.cli.display import printable, table
+from dmgp.cli.options import PATH, balance_options, graph_argument, threads_option
+from dmgp.cli.session import INFEASIBLE, complain, session
+from dmgp.config import PRESETS, SPARSIFIERS, resolve
+from dmgp.graphs import GENERATOR_PREFIX, GraphFile
+
+_VIOLATIONS_SHOWN = 5
+
+
+@click.command()
+@graph_argument
+@click.option("-k", type=int, required=True, metavar="K", help="The number of blocks.")
+@balance_options
+@click.option("--connected", is_flag=True, default=None, help="Make every block connected.")
+@click.option(
+    "--initial", type=PATH, metavar="OLD.part", help="Start from this partition and move little."
+)
+@click.option(
+    "--migration-cost",
+    type=float,
+    metavar="C",
+    help="With --initial: moving 1% of the weight costs as much as C% more cut.  [default: 1]",
+)
+@click.option(
+    "--preset",
+    type=click.Choice(list(PRESETS)),
+    help="Trades time against cut.  [default: default]",
+)
+@click.option(
+    "--config",
+    type=PATH,
+    metavar="FILE.toml",
+    help="Settings that override the preset; flags override both.",
+)
+@click.option(
+    "--sparsifier",
+    type=click.Choice(SPARSIFIERS),
+    help="How coarse levels are thinned.  [default: threshold]",
+)
+@click.option(
+    "--seed", type=int, metavar="N", help="Another seed gives another partition.  [default: 0]"
+)
+@threads_option
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="OUT",
+    help="Text, or HDF5 if it ends in .h5.  [default: GRAPH.part.K]",
+)
+@click.option(
+    "--report",
+    "report_path",
+    type=PATH,
+    metavar="FILE.json",
+    help="Write sizes, times and settings.",
+)
+@click.option("-q", "--quiet", is_flag=True, help="Show errors only.")
+@click.option("-v", "--verbose", is_flag=True, help="Show every step, and the time of each phase.")
+def partition(
+    graph: GraphFile,
+    k: int,
+    initial: Path | None,
+    config: Path | None,
+    output: Path | None,
+    report_path: Path | None,
+    quiet: bool,
+    verbose: bool,
+    **flags: Any,
+) -> int:
+    """Split GRAPH into K balanced blocks with a small cut.
+
+    GRAPH is a file, a folder of shards, or a generator such as gen:rmat,n=2^18,m=2^22.
+
+    Exits with 2 on bad input, and with 3 if the partition that it wrote misses a constraint.
+    """
+    if quiet and verbose:
+        raise click.UsageError("-q and -v exclude each other")
+    if flags["migration_cost"] is not None and initial is None:
+        raise click.UsageError("--migration-cost needs --initial")
+    output = output or _default_output(os.fspath(graph.path), k)
+    with session(verbose - quiet) as (comm, progress):
+        with progress.timed("startup"):
+            from dmgp.io.output import check_writable, output_file
+            from dmgp.io.partition_output import write_partition
+            from dmgp.run import Run
+
+        run = Run(comm, k, comm.on_root(lambda: resolve(config, flags)), progress)
+        check_writable(comm, [output, *filter(None, [report_path])], [graph.path, config])
+        run.partition(graph, initial)
+        progress.show("writing", str(output), 1.0)
+        with progress.timed("write"):
+            write_partition(comm, output, run.blocks, run.ids, k, progress)
+        report = run.report()
+        if report_path:
+            with output_file(comm, report_path) as sink:
+                sink.write(json.dumps(report, indent=2).encode() + b"\n")
+        progress.clear()
+        if comm.is_root:
+            _summarize(report, output, verbose - quiet)
+    return 0 if report["feasible"] else INFEASIBLE
+
+
+def _default_output(graph: str, k: int) -> Path:
+    if graph.startswith(GENERATOR_PREFIX):
+        return Path(re.sub(r"[^\w.^=,-]", "_", graph.removeprefix(GENERATOR_PREFIX)) + f".part.{k}")
+    # A folder may be named as "shards/" or ".", and must not receive the output as a new shard.
+    return Path(f"{os.path.abspath(graph) if os.path.isdir(graph) else graph}.part.{k}")
+
+
+def _summarize(report: dict[str, Any], output: Path, verbosity: int) -> None:
+    if verbosity > 0:
+        print(
+            table(
+                [
+                    ("phase", "seconds"),
+                    *((name, f"{value:.3f}") for name, value in report["seconds"].items()),
+                ]
+            )
+        )
+    if verbosity >= 0 and "moved_weight" in report:
+        print(f"moved {report['moved_weight']:,} of weight ({report['moved_share']:.2%})")
+    if verbosity >= 0 and report.get("graph_components", 1) > 1:
+        print(f"the graph has {report['graph_components']:,} components, which blocks may span")
+    if verbosity >= 0:
+        print(
+            f"cut {report['cut']:,}, imbalance {report['imbalance']:.2%}, "
+            f"partitioned in {report['seconds']['partition']:.2f} s; "
+            f"wrote {printable(str(output))}",
+            flush=True,
+        )
+    if violations := report["violations"]:
+        more = len(violations) - _VIOLATIONS_SHOWN
+        shown = "; ".join(violations[:_VIOLATIONS_SHOWN]) + (
+            f"; and {more:,} more" if more > 0 else ""
+        )
+        complain(f"found no partition that meets every constraint, and wrote the best: {shown}")

@@ -1,0 +1,1 @@
+"""Internal: clustering, contraction and sparsification, which make the next coarser level."""

@@ -1,0 +1,108 @@
+"""Making the next coarser level, on as many ranks as its size can keep busy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmgp.arrays import I32, I64, Array
+from dmgp.coarsening.clustering import cluster
+from dmgp.coarsening.contraction import contract
+from dmgp.coarsening.sparsification import sparsify
+from dmgp.comm.communicator import Communicator
+from dmgp.config import Settings
+from dmgp.graph.distributed import Graph
+from dmgp.graph.ownership import NODE_LOAD, balanced_ranges, redistribute
+from dmgp.graph.router import Router, fetch
+from dmgp.graph.slice import Slice
+from dmgp.progress import Progress
+
+# A level that would keep more than this share of its nodes is not worth making.
+_BARELY_SHRINKS = 0.8
+
+
+@dataclass(frozen=True)
+class LevelSize:
+    n: int
+    m: int
+    m_before_sparsification: int
+    ranks: int
+
+
+@dataclass
+class CoarseLevel:
+    """A coarse graph, and how the finer level's nodes map to it."""
+
+    graph: Graph | None  # None on the ranks that have dropped out.
+    size: LevelSize
+    comm: Communicator  # Of the finer level, as are the ranges.
+    ranges: I64
+    coarse_of: Array
+
+    def project(self, values: Array) -> Array:
+        """Give each fine node the value of its coarse node. Collective."""
+        return fetch(self.comm, self.ranges, values, self.coarse_of)
+
+    def restrict(self, values: Array) -> Array:
+        """Give each coarse node the value that its fine nodes share. Collective."""
+        router, rank = Router(self.comm, self.ranges, self.coarse_of), self.comm.rank
+        coarse = np.empty(self.ranges[rank + 1] - self.ranges[rank], values.dtype)
+        coarse[router.send(self.coarse_of) - self.ranges[rank]] = router.send(values)
+        return coarse
+
+
+@dataclass(frozen=True)
+class Coarsener:
+    settings: Settings
+    progress: Progress
+    root_nodes: int  # Levels up to this size go to the root, however many edges they have.
+
+    def coarsen(
+        self, graph: Graph, goal: int, budget: int, regions: I32 | None, seed: int
+    ) -> CoarseLevel | None:
+        """Cluster, contract and sparsify; None if the graph barely shrinks. Collective.
+
+        A cluster weighs at most 1/goal of the graph, and stays within one of the `regions`.
+        `budget` is the number of edges left for all coarser levels.
+        """
+        with self.progress.timed("clustering"):
+            weights, total = _single_weights(graph)
+            regions = None if regions is None else graph.halo.extend(regions)
+            penalty = self.settings.size_penalty
+            leaders, n = cluster(
+                graph, weights, total // goal, seed, size_penalty=penalty, regions=regions
+            )
+        if n > _BARELY_SHRINKS * graph.n:
+            return None
+        with self.progress.timed("contraction"):
+            rows, coarse_of = contract(graph, leaders)
+            del leaders
+            contracted = rows.count_edges()
+        with self.progress.timed("sparsification"):
+            m = sparsify(rows, contracted, graph.n, graph.m, budget, self.settings, seed)
+        with self.progress.timed("distribution"):
+            size = LevelSize(n, m, contracted, self._ranks_for(n, m, graph.comm.size))
+            coarse, ranges = _gather(rows, size.ranks)
+        return CoarseLevel(coarse, size, graph.comm, ranges, coarse_of)
+
+    def _ranks_for(self, n: int, m: int, available: int) -> int:
+        busy = (2 * m + NODE_LOAD * n) // self.settings.min_rank_load
+        return 1 if n <= self.root_nodes else max(1, min(available, busy))
+
+
+def _gather(rows: Slice, ranks: int) -> tuple[Graph | None, I64]:
+    """Build the graph on the first ranks. Also returns its ownership, over all ranks."""
+    ranges = balanced_ranges(rows.comm, rows.ranges, rows.offsets, ranks)
+    redistribute(rows, ranges)
+    group = rows.comm.first_ranks(ranks)
+    if group is None:
+        return None, ranges
+    rows.comm, rows.ranges = group, ranges[: ranks + 1]
+    return Graph(rows), ranges
+
+
+def _single_weights(graph: Graph) -> tuple[I64, int]:
+    """One weight per node, in which all kinds count equally, and its total."""
+    if len(graph.weight_scales) == 1:
+        return graph.node_weights[:, 0], int(graph.total_node_weight[0])
+    shares = graph.node_weights * (graph.weight_scales * 2.0**50)
+    return shares.astype(np.int64).sum(axis=1), int(np.count_nonzero(graph.total_node_weight)) << 50

@@ -1,0 +1,94 @@
+"""Checks on sizes, ids and weights that come before any kernel indexes with them."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from dmgp.arrays import Array, narrowest
+from dmgp.comm.communicator import Communicator
+from dmgp.errors import InputError
+from dmgp.graph import ghosts
+from dmgp.graph.slice import Slice
+
+# A cluster's label shares 64 bits with other fields.
+MAX_NODES = 2**44
+MAX_WEIGHT_KINDS = 64
+_LARGEST = 2**63 - 1
+# No run needs less than this, so a graph that fails the test below could never be partitioned.
+_LEAST_BYTES_PER_NODE, _LEAST_BYTES_PER_EDGE = 64, 8
+
+
+def check_size(comm: Communicator, n: int, edges: int, origin: str) -> None:
+    """Refuse a declared size that this job cannot hold, before allocating it. Collective."""
+    if n > min(MAX_NODES, comm.size * ghosts.MAX_LOCAL_NODES):
+        advice = f"the limit is {MAX_NODES:,}" if n > MAX_NODES else "run on more ranks"
+        raise InputError(f"{origin}: {n:,} nodes are too many for {comm.size} rank(s); {advice}")
+    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    memory = comm.sum(machine // comm.same_host().size)
+    if n * _LEAST_BYTES_PER_NODE + edges * _LEAST_BYTES_PER_EDGE > memory:
+        size = f"{n:,} nodes" + (f" and {edges:,} edges" if edges else "")
+        raise InputError(f"{origin}: {size} do not fit into this job's {memory / 2**30:.0f} GiB")
+
+
+def integers(
+    values: Any, name: str, dimensions: tuple[int, ...] = (1,), below: int = 2**63
+) -> Array:
+    """The values as an array, checked to be whole numbers from 0 up to `below`. Not a copy."""
+    array = numbers(values, name, dimensions)
+    if array.size and array.dtype.kind == "f" and (array != np.rint(array)).any():
+        raise InputError(
+            f"{name} must be whole numbers, but holds {array[array != np.rint(array)][0]}"
+        )
+    if array.size and int(array.max()) >= below:
+        raise InputError(
+            f"{name} holds {array.max()}, which is out of range: the limit is {below - 1}"
+        )
+    return array
+
+
+def numbers(values: Any, name: str, dimensions: tuple[int, ...] = (1,)) -> Array:
+    """The values as an array, checked to be finite and not negative. Not a copy."""
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} must be an array of numbers of at most 64 bits, not {array.dtype}"
+        )
+    if array.ndim not in dimensions:
+        raise InputError(f"{name} must have {dimensions[-1]} dimension(s), not shape {array.shape}")
+    if array.size and not np.isfinite([array.min(), array.max()]).all():
+        raise InputError(
+            f"{name} holds {array[~np.isfinite(array)][0]}, which is not a finite number"
+        )
+    if array.size and array.min() < 0:
+        raise InputError(f"{name} holds {array.min()}, which is negative")
+    return array
+
+
+def check_sum(comm: Communicator, weights: Array, name: str, times: int = 1) -> None:
+    """Refuse non-negative weights whose sum, times `times`, leaves 64 bits. Collective."""
+    halves = np.ascontiguousarray(weights, "<i8").view("<u4").reshape(-1, 2)
+    low, high = (int(halves[:, half].sum(dtype=np.uint64)) for half in range(2))
+    if times * sum(comm.collect(low + (high << 32))) >= _LARGEST:
+        raise InputError(f"{name} sum to more than 64 bits can hold; scale them down")
+
+
+def check_node_weights(comm: Communicator, weights: Array, origin: str) -> None:
+    if not 1 <= weights.shape[1] <= MAX_WEIGHT_KINDS:
+        raise InputError(
+            f"{origin}: nodes need 1 to {MAX_WEIGHT_KINDS} weights, not {weights.shape[1]}"
+        )
+    for kind in weights.T:
+        check_sum(comm, kind, f"{origin}: the node weights")
+
+
+def narrow_weights(rows: Slice) -> None:
+    """Store the edge weights in 32 bits if they fit, and not at all if all are 1. Collective."""
+    if (weights := rows.edge_weights) is not None:
+        extremes = np.array([weights.max(initial=1), -int(weights.min(initial=1))], np.int64)
+        largest, minus_smallest = rows.comm.max(extremes).tolist()
+        unit = largest == -minus_smallest == 1
+        rows.edge_weights = None if unit else weights.astype(narrowest(largest), copy=False)

@@ -1,0 +1,59 @@
+"""Internal: the home of the public ways to hand a graph to `dmgp.partition`."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+GENERATOR_PREFIX = "gen:"
+FORMATS = ("metis", "parhip", "hdf5", "edgelist", "dimacs", "matrix-market", "npy", "parquet")
+
+
+@dataclass(frozen=True)
+class GraphFile:
+    """A file or a folder of shards, and how to read it. A plain path stands for the defaults."""
+
+    path: str | os.PathLike[str]
+    _: KW_ONLY
+    format: str | None = None
+    """Overrides the detection."""
+    edge_weights: bool = False
+    """Use an edge list's third column, or a matrix's values, as weights."""
+    nodes: int | None = None
+    """Declares that an edge list's ids are 0 to nodes − 1, isolated ones included."""
+    symmetrize: bool = False
+    """Add the missing arcs of a METIS, ParHIP or HDF5 file, instead of refusing it."""
+
+
+@dataclass(frozen=True, eq=False)
+class CSR:
+    """This rank's rows, as ParMETIS takes them. Ids start at 0, and any integer dtype will do.
+
+    Rank r owns the nodes from vtxdist[r] up to vtxdist[r + 1]. The neighbours of its i-th node are
+    the global ids adjncy[xadj[i]:xadj[i + 1]]. Every edge is listed at both ends.
+    """
+
+    vtxdist: ArrayLike
+    xadj: ArrayLike
+    adjncy: ArrayLike
+    _: KW_ONLY
+    node_weights: ArrayLike | None = None
+    """One weight, or one row of weights, per owned node."""
+    edge_weights: ArrayLike | None = None
+    """One per entry of adjncy."""
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Whichever edges this rank holds, in either or both directions, read like an edge list."""
+
+    sources: ArrayLike
+    targets: ArrayLike
+    _: KW_ONLY
+    weights: ArrayLike | None = None
+    nodes: int | None = None
+    """Declares that the ids are 0 to nodes − 1. Otherwise the nodes are the ids that occur."""

@@ -1,0 +1,75 @@
+"""Recursive bisection of the blocks that one rank holds, a halving at a time."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from dmgp.arrays import I32, I64, U8, I64Table
+from dmgp.balance import Balance, as_weights
+from dmgp.config import Settings
+from dmgp.initial.bisection import Batch, bisect_pieces
+from dmgp.initial.piece import Piece
+from dmgp.jit.grouping import group_by, sum_by
+from dmgp.jit.hashing import subseed
+from dmgp.jit.threads import in_parallel, row_parts
+
+# With fewer blocks the coarsest graph is so small that further attempts cost next to nothing.
+_FEW_BLOCKS = 16
+
+
+def halve(
+    whole: Piece, blocks: I32, balance: Balance, depth: int, settings: Settings, seed: int
+) -> I32:
+    """Turn the blocks after `depth` halvings into those after one more."""
+    parents, children = balance.borders(depth), balance.borders(depth + 1)
+    first_child = np.searchsorted(children, parents)
+    count = len(parents) - 1
+    offsets, members = group_by(blocks, count)
+    places = np.empty(len(blocks), np.uint32)
+    places[members] = np.arange(len(blocks)) - offsets[blocks[members]]
+    weights = sum_by(blocks, whole.node_weights, count)
+    targets, limits = _goals(balance, depth, first_child, weights)
+    seeds = subseed(seed, "bisect", depth) // 2 + (np.arange(count) << 24)
+    scales = 1 / np.maximum(weights, 1)
+    batch = Batch(blocks, offsets, members, places, targets, limits, scales, seeds)
+
+    splitting = np.flatnonzero((np.diff(first_child) == 2) & (np.diff(offsets) > 1))
+    attempts = settings.bisection_attempts * max(1, _FEW_BLOCKS // balance.k)
+    sides = np.empty(len(blocks), np.uint8)
+    sides[members] = _best_sides(whole, batch, splitting, attempts)
+    return (first_child[blocks] + sides).astype(np.int32)
+
+
+def _goals(
+    balance: Balance, depth: int, first_child: I64, weights: I64Table
+) -> tuple[I64Table, I64Table]:
+    """Targets and limits of both sides of every block.
+
+    The tolerance adapts: a side's slack is what its final blocks have left, spread over the
+    remaining halvings. Their errors partly cancel, hence the square root.
+    """
+    children = balance.borders(depth + 1)
+    pairs = np.stack([first_child[:-1], first_child[1:] - 1], axis=1)
+    shares = np.add.reduceat(balance.shares, children[:-1])[pairs]
+    targets = (shares / shares.sum(axis=1, keepdims=True))[:, :, None] * weights[:, None, :]
+    slack = np.maximum(balance.capacities(children)[pairs] - targets, 0)
+    limits = np.maximum(targets + slack / math.sqrt(balance.depth - depth), np.ceil(targets))
+    kinds = weights.shape[1]
+    return as_weights(targets).reshape(-1, kinds), as_weights(limits).reshape(-1, kinds)
+
+
+def _best_sides(whole: Piece, batch: Batch, pieces: I64, attempts: int) -> U8:
+    """Bisect the pieces several times; return each one's best sides, in the order of members."""
+    sides = np.zeros((attempts, len(batch.members)), np.uint8)
+    scores = np.zeros((attempts, len(batch.seeds), 2))
+    # Bisecting costs about a hundred simple steps per node.
+    parts = row_parts(100 * np.append(batch.offsets[pieces], len(batch.members)))
+
+    def attempt_part(task: tuple[int, slice]) -> None:
+        attempt, part = task
+        bisect_pieces(whole, batch, pieces[part], attempt, sides[attempt], scores[attempt])
+
+    in_parallel(attempt_part, list(product(range(attempts), parts)))
+    best = np.lexsort((scores[..., 1], scores[..., 0]), axis=0)[0]
+    return sides[best[batch.labels[batch.members]], np.arange(len(batch.members))]

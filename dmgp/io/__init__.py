@@ -1,0 +1,1 @@
+"""Internal: reading graphs from files and arrays, and writing results."""

@@ -1,0 +1,1 @@
+"""Internal: rebalancing and improving the partition of one level."""

@@ -1,0 +1,60 @@
+"""Jet refinement (Gilbert, Madduri, Boman and Rajamanickam, 2024).
+
+An iteration moves many nodes at once with no regard for balance, some of them at a loss, and then
+evicts nodes from overloaded blocks. That climbs out of the minima in which label propagation ends.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dmgp.arrays import I64
+from dmgp.jit.hashing import subseed
+from dmgp.jit.scanning import positions_of
+from dmgp.refinement.afterburner import Afterburner
+from dmgp.refinement.diffusion import diffuse
+from dmgp.refinement.moves import Moves
+from dmgp.refinement.partition import Partition
+from dmgp.refinement.rating import FULL_HEAT, INNER
+from dmgp.refinement.rebalancing import has_thick_boundary, relieve
+
+# Blocks with less than this share of the mean room take no evicted nodes: they would overflow.
+_DEAD_ZONE = 0.25
+_DIFFUSION_STEPS = 2
+
+
+def jet(partition: Partition, temperatures: Sequence[float], seed: int, *, may_jump: bool) -> None:
+    """Run an iteration at each temperature, and keep the best state. Collective.
+
+    That state may be slightly overloaded: exact balance in each iteration costs more than it gains.
+    Only with `may_jump` do evicted nodes go to blocks that they do not touch.
+    """
+    afterburner, thick = Afterburner(partition), has_thick_boundary(partition)
+    dead_zone = _DEAD_ZONE * np.maximum(partition.room.mean(axis=0), 0)
+    best_cost, best_blocks = partition.expected_cost(), partition.blocks.copy()
+    cost, resting = best_cost, np.empty(0, np.int64)
+    for step, temperature in enumerate(temperatures):
+        step_seed = subseed(seed, "jet", step)
+        moves = afterburner.filter(_candidates(partition, temperature, resting), step_seed)
+        partition.move(moves)
+        resting = moves.nodes
+        if not may_jump:
+            diffuse(partition, _DIFFUSION_STEPS, step_seed)
+        elif not partition.is_balanced():
+            relieve(partition, dead_zone, thick, step_seed)
+        if (cost := partition.expected_cost()) <= best_cost:
+            best_cost, best_blocks[:] = cost, partition.blocks
+    if cost > best_cost:
+        partition.assign(best_blocks)
+
+
+def _candidates(partition: Partition, temperature: float, resting: I64) -> Moves:
+    """Moves that lose at most this share of what holds their node in its block.
+
+    The last iteration's movers rest, or they would swing back and forth.
+    """
+    heats = partition.ratings.heats
+    held, heats[resting] = heats[resting], INNER
+    nodes = positions_of(heats, 0, int(temperature * FULL_HEAT))
+    heats[resting] = held
+    return partition.rated_moves(nodes)

@@ -1,0 +1,51 @@
+"""Size-constrained label propagation: moves that gain, into blocks that have room."""
+
+import numpy as np
+
+from dmgp.arrays import I64Table
+from dmgp.jit.grouping import sum_by
+from dmgp.jit.hashing import subseed
+from dmgp.jit.scanning import positions_of
+from dmgp.refinement.afterburner import Afterburner
+from dmgp.refinement.moves import Moves
+from dmgp.refinement.partition import Partition
+from dmgp.refinement.quota import admit
+from dmgp.refinement.rating import NO_BLOCK
+from dmgp.refinement.rebalancing import rebalance
+
+# Rounds go on while they reduce the cut by this share.
+_MIN_PROGRESS = 0.002
+_REBALANCING_ROUNDS = 2
+
+
+def propagate_labels(partition: Partition, rounds: int, seed: int) -> None:
+    """Rebalance, then run at most this many rounds. Collective.
+
+    A block takes as much as it has room for, plus what is leaving it: otherwise full blocks could
+    never trade nodes. Departures that are turned away leave a small overload for the next step.
+    """
+    rebalance(partition, _REBALANCING_ROUNDS, seed)
+    afterburner = Afterburner(partition)
+    for step in range(rounds):
+        cost = partition.cost()
+        moves = partition.rated_moves(positions_of(partition.ratings.heats, 0))
+        moves = afterburner.filter(moves, subseed(seed, "labels", step))
+        partition.move(
+            admit(partition.graph, moves, partition.room + _departures(partition, moves))
+        )
+        if step + 1 == rounds or partition.cost() >= (1 - _MIN_PROGRESS) * cost:
+            return
+
+
+def polish(partition: Partition, seed: int) -> None:
+    """One round that uses only the room there is, and so keeps the balance. Collective."""
+    partition.cut()
+    moves = partition.moves_within(partition.room, positions_of(partition.ratings.heats, 0))
+    moves = moves.where((moves.targets != NO_BLOCK) & (moves.gains > 0))
+    moves = Afterburner(partition).filter(moves, subseed(seed, "polish"))
+    partition.move(admit(partition.graph, moves, partition.room))
+
+
+def _departures(partition: Partition, moves: Moves) -> I64Table:
+    sources = partition.blocks[moves.nodes].astype(np.int32)
+    return partition.comm.sum(sum_by(sources, partition.weights_of(moves.nodes), partition.k))
