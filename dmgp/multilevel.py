@@ -87,8 +87,9 @@ class Multilevel:
         depth = depth if start.blocks is None else self.balance.depth
         for depths in self.schedule.splits(depth, graph.n, is_input=level == 0):
             self._show("splitting" if depth else "initial partitioning", level, graph)
+            attempts = self.schedule.bisection_attempts(graph, self.graph)
             with self.progress.timed("initial_partitioning"):
-                blocks = split_blocks(graph, blocks, self.balance, depths, self.settings, seed)
+                blocks = split_blocks(graph, blocks, self.balance, depths, attempts, seed)
             depth = depths.stop
         self._show("refinement", level, graph)
         with self.progress.timed("refinement"):

@@ -1,8 +1,32 @@
 """MPI tests run inside one launch, on sub-communicators of several sizes."""
 
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
 import pytest
 
 SIZES = (1, 2, 3, 5)
+
+pytest.register_assert_rewrite("oracles", "jobs")
+
+
+def pytest_configure(config):
+    from dmgp.jit import kernels
+
+    kernels.CHECK_ARGUMENTS = True
+    if os.environ.get("PMI_RANK", "0") != "0":
+        config.option.verbose = -2
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """A run that selects the MPI tests must not pass by skipping them."""
+    report = yield
+    if report.skipped and item.config.option.markexpr == "mpi":
+        report.outcome, report.longrepr = "failed", f"an MPI test was skipped: {report.longrepr}"
+    return report
 
 
 @pytest.fixture
@@ -18,18 +42,24 @@ def comm():
 
 
 @pytest.fixture
-def on_ranks():
-    """`on_ranks(work)` runs `work(comm)` on 1, 2, 3 and 5 ranks.
-
-    Every rank of the launch gets the same list of rank 0's results, one per size, so an assertion
-    on it fails everywhere at once. An exception that all of a group's ranks raise is raised
-    everywhere too.
-    """
+def world():
     from mpi4py import MPI
 
     from dmgp.comm.communicator import Communicator
 
-    world = Communicator(MPI.COMM_WORLD.Dup())
+    everyone = Communicator(MPI.COMM_WORLD.Dup())
+    yield everyone
+    everyone.free()
+
+
+@pytest.fixture
+def on_ranks(world):
+    """`on_ranks(work)` runs `work(comm)` on 1, 2, 3 and 5 ranks, and lists rank 0's results.
+
+    All ranks of the launch get the same list, or the same exception, so they fail together.
+    On 2 ranks, each has 3 threads.
+    """
+    from dmgp.jit.threads import using_threads
 
     def run(work, sizes=SIZES):
         assert max(sizes) <= world.size, f"start the MPI tests on {max(sizes)} ranks"
@@ -37,15 +67,73 @@ def on_ranks():
         for size in sizes:
             group, result, failure = world.first_ranks(size), None, None
             try:
-                result = work(group) if group else None
-            except Exception as error:
+                with using_threads(3 if size == 2 else 1):
+                    result = work(group) if group else None
+            except (Exception, pytest.fail.Exception) as error:
                 failure = error
             world.barrier()
-            for rank, other in enumerate(world.collect(failure)):
-                if other is not None:
-                    raise failure if rank == world.rank else other
+            for rank, other in enumerate(world.collect(failure and repr(failure))):
+                if other:
+                    raise failure or AssertionError(f"rank {rank} of {size}: {other}")
             results.append(world.broadcast(result))
         return results
 
-    yield run
-    world.free()
+    return run
+
+
+@pytest.fixture
+def error_on_ranks(on_ranks):
+    """The message of the InputError that `work(comm)` must raise on every rank of each group."""
+    from dmgp import InputError
+
+    def run(work, sizes=(1, 3)):
+        def catching(comm):
+            with pytest.raises(InputError) as caught:
+                work(comm)
+            assert len(set(comm.collect(str(caught.value)))) == 1
+            return str(caught.value)
+
+        return on_ranks(catching, sizes)
+
+    return run
+
+
+class SharedFolder:
+    """A temporary folder that all ranks see."""
+
+    def __init__(self, world):
+        self.world = world
+        self.path = Path(world.on_root(tempfile.mkdtemp))
+
+    def make(self, name, writer):
+        path = self.path / name
+
+        def write():
+            path.parent.mkdir(exist_ok=True)
+            writer(path)
+
+        self.world.barrier()
+        self.world.on_root(write)
+        return path
+
+    def write(self, name, content):
+        data = content.encode() if isinstance(content, str) else content
+        return self.make(name, lambda path: path.write_bytes(data))
+
+
+@pytest.fixture
+def folder(world):
+    shared = SharedFolder(world)
+    yield shared
+    world.barrier()
+    world.on_root(lambda: shutil.rmtree(shared.path))
+
+
+@pytest.fixture(autouse=True)
+def small_parts(request, monkeypatch):
+    """Make small graphs take the paths of large ones: threads, batches and several blocks."""
+    if request.node.get_closest_marker("process") is None:
+        monkeypatch.setattr("dmgp.jit.threads.MIN_WORK_PER_PART", 300)
+        monkeypatch.setattr("dmgp.coarsening.contraction.BATCH_ARCS", 2000)
+        monkeypatch.setattr("dmgp.graph.building.BATCH_EDGES", 5000)
+        monkeypatch.setattr("dmgp.io.text.BLOCK_BYTES", 300)

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+import dmgp
 from dmgp.arrays import narrowest
 from dmgp.graph.ownership import even_ranges
 from dmgp.graph.slice import Slice
@@ -66,3 +67,46 @@ def same_matrix(a, b):
 def assert_all_equal(results):
     for other in results[1:]:
         np.testing.assert_equal(other, results[0])
+
+
+def own(graph, values):
+    """This rank's part of an array over all nodes."""
+    return np.array(values[graph.first : graph.first + graph.owned])
+
+
+def csr_of(comm, matrix, node_weights=None, ranges=None):
+    """This rank's rows, for the public interface."""
+    rows = slice_of(comm, matrix, node_weights, ranges)
+    weights = {"node_weights": rows.node_weights, "edge_weights": rows.edge_weights}
+    return dmgp.CSR(rows.ranges, rows.offsets, rows.neighbours, **weights)
+
+
+def partition_on(comm, matrix, k, node_weights=None, initial=None, **settings):
+    """All blocks and the report, checked against the matrix. Small levels stay distributed."""
+    given = csr_of(comm, matrix, node_weights)
+    if initial is not None:
+        initial = initial[given.vtxdist[comm.rank] : given.vtxdist[comm.rank + 1]]
+    settings = {"min_rank_load": 1500, "threads": 3 if comm.size == 2 else 1, **settings}
+    result = dmgp.partition(given, k, comm=comm.mpi, initial=initial, **settings)
+    blocks = gathered(comm, result.blocks)
+    assert result.cut == cut_of(matrix, blocks)
+    assert np.array_equal(np.unique(blocks), np.arange(k))
+    return blocks, result.report
+
+
+def block_weights(blocks, weights, k):
+    sums = np.zeros((k, *np.shape(weights)[1:]), np.int64)
+    np.add.at(sums, blocks, weights)
+    return sums
+
+
+def limit_of(total, k, percent=3):
+    return -(-int(total) // k) * (100 + percent) // 100
+
+
+def pieces_per_block(matrix, blocks):
+    arcs = matrix.tocoo()
+    inner = blocks[arcs.row] == blocks[arcs.col]
+    inside = sp.coo_array((np.ones(inner.sum()), (arcs.row[inner], arcs.col[inner])), matrix.shape)
+    labels = sp.csgraph.connected_components(inside)[1]
+    return np.bincount(blocks[np.unique(labels, return_index=True)[1]])

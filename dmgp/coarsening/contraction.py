@@ -1,8 +1,10 @@
 """Contraction: a cluster becomes a node, parallel edges merge, and their weights add."""
 
+from functools import partial
+
 import numpy as np
 
-from dmgp.arrays import I64, Array, I64Table, narrowest, offsets_of
+from dmgp.arrays import I32, I64, Array, I64Table, narrowest, offsets_of
 from dmgp.coarsening.merging import Groups, Rows, Sources, merge
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import balanced_ranges, move_values
@@ -13,6 +15,8 @@ from dmgp.jit.gaps import truncate
 from dmgp.jit.grouping import group_by, sum_by
 from dmgp.jit.intrinsics import unsigned
 from dmgp.jit.kernels import kernel
+from dmgp.jit.scanning import positions_of
+from dmgp.jit.threads import even_parts, in_parallel, side_by_side
 
 # Rows cross ranks in batches of about this many arcs, which bounds the memory for buffers.
 BATCH_ARCS = 1 << 20
@@ -31,14 +35,18 @@ def contract(graph: Graph, leaders: I64) -> tuple[Slice, Array]:
 
 def _number_clusters(graph: Graph, leaders: I64) -> tuple[Array, I64, I64]:
     """Return coarse ids, their ownership, and the degree sum of each owned coarse node."""
-    comm = graph.comm
-    numbers, away = np.empty((2, graph.owned), np.int64)
-    volumes = np.zeros(graph.owned, np.int64)
-    count, away_count = _number_locally(graph.offsets, graph.first, leaders, numbers, volumes, away)
-    away, volumes = away[:away_count], volumes[:count]
-    ranges = comm.ranges(count)
+    comm, numbers = graph.comm, np.empty(graph.owned, np.int32)
+    count = _number_leaders(leaders, graph.first, numbers)
+    ranges, homes = comm.ranges(count), np.empty_like(numbers)
+    in_parallel(
+        lambda part: _follow(leaders[part], graph.first, numbers, count, homes[part]),
+        even_parts(graph.owned, per_thread=1),
+    )
+    volumes = sum_by(homes, np.diff(graph.offsets)[:, None], count + 1)[:-1, 0]
+    coarse_of = homes.astype(narrowest(ranges[-1]))
+    coarse_of += int(ranges[comm.rank])
 
-    coarse_of = (numbers + ranges[comm.rank]).astype(narrowest(ranges[-1]))
+    away = positions_of(homes == count)
     router = Router(comm, graph.ranges, leaders[away])
     joining = router.send(leaders[away]) - graph.first
     np.add.at(volumes, numbers[joining], router.send(graph.degrees_of(away)))
@@ -50,22 +58,21 @@ def _number_clusters(graph: Graph, leaders: I64) -> tuple[Array, I64, I64]:
 
 
 @kernel
-def _number_locally(
-    offsets: I64, first: int, leaders: I64, numbers: I64, volumes: I64, away: I64
-) -> tuple[int, int]:
-    """Number the owned leaders and their owned members. List the nodes led from other ranks."""
-    count = away_count = 0
+def _number_leaders(leaders: I64, first: int, numbers: I32) -> int:
+    count = 0
     for node, leader in enumerate(leaders):
         numbers[node] = count
         count += leader == first + node
+    return count
+
+
+@kernel
+def _follow(leaders: I64, first: int, numbers: I32, elsewhere: int, homes: I32) -> None:
+    """Give each node its leader's number, or `elsewhere` if another rank owns the leader."""
     for node, leader in enumerate(leaders):
-        if unsigned(leader - first) < unsigned(len(leaders)):
-            numbers[node] = numbers[leader - first]
-            volumes[numbers[node]] += offsets[node + 1] - offsets[node]
-        else:
-            away[away_count] = node
-            away_count += 1
-    return count, away_count
+        place = unsigned(leader - first)
+        number = numbers[min(place, unsigned(len(numbers) - 1))]
+        homes[node] = number if place < unsigned(len(numbers)) else elsewhere
 
 
 class _Contraction:
@@ -79,8 +86,12 @@ class _Contraction:
         # Nodes of other ranks' clusters form one last group.
         homes = (coarse_of - np.int64(self.first)).view(np.uint64)
         homes = np.minimum(homes, self.owned, out=homes).astype(np.int32)
-        self.members = Groups(*group_by(homes, self.owned + 1))
-        self.node_weights = sum_by(homes, graph.node_weights, self.owned + 1)[:-1]
+        groups, weights = side_by_side(
+            partial(group_by, homes, self.owned + 1),
+            partial(sum_by, homes, graph.node_weights, self.owned + 1),
+            work=graph.owned,
+        )
+        self.members, self.node_weights = Groups(*groups), weights[:-1]
         self.leaving = self.members.items[self.members.offsets[-2] :]
         self.leaving[:] = self.leaving[np.argsort(coarse_of[self.leaving])]
 

@@ -22,7 +22,7 @@ _FILLS = np.array([code if code < 8 else (8 | code & 7) << (code >> 3) - 1 for c
 WEIGHT = 0  # Of the cluster that the node leads.
 WISH = 1  # The cluster that it last applied to.
 REFUSAL = 2  # A cluster that has turned it away.
-FAVOURITE = 3  # Its best cluster, whether or not it fits.
+FAVOURITE = 3  # That wish, or if it fits nowhere its best cluster all the same.
 
 NONE = -1
 # Turns that never come.
@@ -105,22 +105,20 @@ def propose(
 def _choose(clusters: Clusters, state: I64, node: int, tally: Tally, fills: U8, count: int) -> None:
     own_fill = state[WEIGHT] >> clusters.fill_shift
     room = (clusters.max_weight >> clusters.fill_shift) - own_fill
-    # A score is the rating's logarithm, then the label's low bits, scrambled.
-    salt = random_bits(~clusters.seed, node)
-    wish = favourite = wish_score = favourite_score = NONE
+    # A score is whether the node fits, the rating's logarithm, and the scrambled label.
+    salt, refusal = random_bits(~clusters.seed, node), state[REFUSAL]
+    best = best_score = NONE
     for index in range(count):
         slot = tally.slots[index]
         fill, fills[slot] = _FILLS[fills[slot]], 0
         label, connection = take(tally, index)
         penalty = clusters.size_penalty * float_bits(fill + own_fill + 1.0) >> 1
         rating = float_bits(connection + 2.0**-20) - penalty
-        score = rating >> 44 << 44 | (label + salt) * 0x9E3779B97F5 & (1 << 44) - 1
-        favourite = label if score > favourite_score else favourite
-        favourite_score = max(score, favourite_score)
-        score |= signed((fill <= room) & (label != state[REFUSAL])) - 1
-        wish = label if score > wish_score else wish
-        wish_score = max(score, wish_score)
-    state[WISH], state[FAVOURITE] = wish, favourite
+        score = signed((fill <= room) & (label != refusal)) << 62 | rating >> 45 << 44
+        score |= (label + salt) * 0x9E3779B97F5 & (1 << 44) - 1
+        best = label if score > best_score else best
+        best_score = max(score, best_score)
+    state[WISH], state[FAVOURITE] = best if best_score >> 62 > 0 else NONE, best
 
 
 @kernel

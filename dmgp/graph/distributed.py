@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from dmgp.arrays import F64, I64, offsets_of
+from dmgp.arrays import F64, I64, I64Table, offsets_of
 from dmgp.graph.adjacency import Adjacency
 from dmgp.graph.ghosts import localize
 from dmgp.graph.halo import Halo
 from dmgp.graph.slice import Slice
-from dmgp.jit.column import column
-from dmgp.jit.threads import even_parts
+from dmgp.jit.column import Column, column, load
+from dmgp.jit.kernels import kernel
+from dmgp.jit.threads import even_parts, in_parallel, row_parts
 
 # Values of nodes whose local ids differ by less than this tend to be in a near cache.
 _NEARBY = 1 << 15
@@ -28,14 +29,13 @@ class Graph:
             self.neighbours, self.ghost_ids = localize(rows)
         del rows.neighbours
         self.halo = Halo(comm, self.ranges, self.ghost_ids)
-        self.max_degree = int(rows.degrees().max(initial=0))
         self.adjacency = Adjacency(
             self.offsets, self.neighbours, column(self.edge_weights), self.first, self._scattered()
         )
 
-        arcs = len(self.neighbours)
-        arc_weight = arcs if self.edge_weights is None else self.edge_weights.sum(dtype=np.int64)
-        totals = comm.sum(np.array([arcs, arc_weight, *self.node_weights.sum(axis=0)], np.int64))
+        surveys = in_parallel(self._survey, row_parts(self.offsets, per_thread=1))
+        self.max_degree = max(degree for degree, _ in surveys)
+        totals = comm.sum(np.sum([sums for _, sums in surveys], axis=0))
         self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
         self.total_node_weight: I64 = totals[2:]
         # Turns each kind of node weight into a share of its total.
@@ -68,6 +68,12 @@ class Graph:
         """Divide a list of owned nodes among the threads, for a kernel that visits their arcs."""
         return even_parts(len(nodes), len(nodes) * (4 + len(self.neighbours) // (self.owned or 1)))
 
+    def _survey(self, part: slice) -> tuple[int, I64]:
+        """The rows' highest degree, and their arcs, arc weight and node weights."""
+        sums = np.zeros(2 + self.node_weights.shape[1], np.int64)
+        offsets = self.offsets[part.start : part.stop + 1]
+        return _survey(offsets, self.adjacency.weights, self.node_weights[part], sums), sums
+
     def _scattered(self) -> bool:
         if self.local <= 4 * _NEARBY or not len(self.neighbours):
             return False
@@ -75,3 +81,19 @@ class Graph:
         middle_arcs = (self.offsets[nodes] + self.offsets[nodes + 1]) // 2
         distances = np.abs(self.neighbours.take(middle_arcs, mode="clip") - nodes)
         return bool(np.mean(distances > _NEARBY) > 0.25)
+
+
+@kernel
+def _survey(offsets: I64, weights: Column, node_weights: I64Table, sums: I64) -> int:
+    max_degree = arc_weight = 0
+    for node in range(len(node_weights)):
+        max_degree = max(max_degree, offsets[node + 1] - offsets[node])
+    for arc in range(offsets[0], offsets[-1]):
+        arc_weight += load(weights, arc)
+    sums[0], sums[1] = offsets[-1] - offsets[0], arc_weight
+    for kind in range(node_weights.shape[1]):
+        total = 0
+        for node in range(len(node_weights)):
+            total += node_weights[node, kind]
+        sums[2 + kind] = total
+    return max_degree

@@ -7,20 +7,14 @@ import numpy as np
 
 from dmgp.arrays import I32, I64, U8, I64Table
 from dmgp.balance import Balance, as_weights
-from dmgp.config import Settings
 from dmgp.initial.bisection import Batch, bisect_pieces
 from dmgp.initial.piece import Piece
 from dmgp.jit.grouping import group_by, sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.threads import in_parallel, row_parts
 
-# With fewer blocks the coarsest graph is so small that further attempts cost next to nothing.
-_FEW_BLOCKS = 16
 
-
-def halve(
-    whole: Piece, blocks: I32, balance: Balance, depth: int, settings: Settings, seed: int
-) -> I32:
+def halve(whole: Piece, blocks: I32, balance: Balance, depth: int, attempts: int, seed: int) -> I32:
     """Turn the blocks after `depth` halvings into those after one more."""
     parents, children = balance.borders(depth), balance.borders(depth + 1)
     first_child = np.searchsorted(children, parents)
@@ -35,7 +29,6 @@ def halve(
     batch = Batch(blocks, offsets, members, places, targets, limits, scales, seeds)
 
     splitting = np.flatnonzero((np.diff(first_child) == 2) & (np.diff(offsets) > 1))
-    attempts = settings.bisection_attempts * max(1, _FEW_BLOCKS // balance.k)
     sides = np.empty(len(blocks), np.uint8)
     sides[members] = _best_sides(whole, batch, splitting, attempts)
     return (first_child[blocks] + sides).astype(np.int32)

@@ -7,7 +7,6 @@ import numpy as np
 
 from dmgp.arrays import I32, I64, U32, Array, offsets_of
 from dmgp.balance import Balance
-from dmgp.config import Settings
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_rows
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
@@ -19,13 +18,13 @@ from dmgp.jit.kernels import kernel
 
 
 def split_blocks(
-    graph: Graph, blocks: I32, balance: Balance, depths: range, settings: Settings, seed: int
+    graph: Graph, blocks: I32, balance: Balance, depths: range, attempts: int, seed: int
 ) -> I32:
-    """Apply the halvings in `depths` to the owned nodes' blocks. Collective."""
+    """Apply the halvings in `depths`, each the best of so many attempts. Collective."""
     gathered = Gathered(graph, blocks, 1 << depths.start)
     held = gathered.blocks
     for depth in depths if len(held) else ():
-        held = halve(gathered.whole, held, balance, depth, settings, seed)
+        held = halve(gathered.whole, held, balance, depth, attempts, seed)
     return gathered.reply(held)
 
 

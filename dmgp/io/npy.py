@@ -1,5 +1,6 @@
 """Reading an array of edges that `numpy.save` wrote."""
 
+import warnings
 from pathlib import Path
 from tokenize import TokenError
 
@@ -39,7 +40,7 @@ def read(comm: Communicator, file: GraphFile, progress: Progress) -> Loaded:
 
 def _open(path: Path) -> Array:
     """The edges as rows, mapped into memory but not read."""
-    with reading(path):
+    with reading(path), warnings.catch_warnings(action="ignore"):
         try:
             array = np.lib.format.open_memmap(path, "r")
         except (ValueError, TypeError, SyntaxError, OverflowError, TokenError) as error:

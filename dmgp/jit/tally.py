@@ -9,7 +9,9 @@ from dmgp.jit.intrinsics import bit_length, unsigned
 from dmgp.jit.kernels import inline
 
 # Small tallies use this many slots: they stay in the first-level cache and rarely collide.
-_MIN_BITS = 9
+_MIN_BITS = 10
+# Up to this size, a table is at most an eighth full. A larger one is at most half full.
+_SPARSE_BITS = 12
 
 
 class Tally(NamedTuple):
@@ -21,14 +23,16 @@ class Tally(NamedTuple):
 
 
 def new_tally(most_keys: int) -> Tally:
-    size = 1 << max(_MIN_BITS, int(most_keys).bit_length() + 1)
+    length = int(most_keys).bit_length()
+    size = 1 << max(_MIN_BITS, min(length + 3, _SPARSE_BITS), length + 1)
     return Tally(np.zeros(size, np.int64), np.zeros(size, np.int64), np.empty(size, np.uint32))
 
 
 @inline
 def table_bits(most_keys: int) -> int:
     """Use only 2^bits slots, so that a few keys do not scatter over a hub's table."""
-    return max(_MIN_BITS, bit_length(most_keys) + 1)
+    length = bit_length(most_keys)
+    return max(_MIN_BITS, min(length + 3, _SPARSE_BITS), length + 1)
 
 
 @inline

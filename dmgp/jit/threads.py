@@ -80,6 +80,13 @@ def in_parallel(task: Callable[[Any], T], parts: Sequence[Any]) -> list[T]:
     return results
 
 
+def side_by_side(*tasks: Callable[[], Any], work: int) -> list[Any]:
+    """Run independent tasks at once, if each one's `work` is worth a thread."""
+    if work < MIN_WORK_PER_PART:
+        return [task() for task in tasks]
+    return in_parallel(lambda task: task(), tasks)
+
+
 def _part_count(work: int, per_thread: int) -> int:
     threads = thread_count()
     return 1 if threads == 1 else max(1, min(threads * per_thread, work // MIN_WORK_PER_PART))

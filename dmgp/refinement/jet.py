@@ -16,7 +16,7 @@ from dmgp.refinement.diffusion import diffuse
 from dmgp.refinement.moves import Moves
 from dmgp.refinement.partition import Partition
 from dmgp.refinement.rating import FULL_HEAT, INNER
-from dmgp.refinement.rebalancing import has_thick_boundary, relieve
+from dmgp.refinement.rebalancing import contain, has_thick_boundary, relieve
 
 # Blocks with less than this share of the mean room take no evicted nodes: they would overflow.
 _DEAD_ZONE = 0.25
@@ -42,6 +42,7 @@ def jet(partition: Partition, temperatures: Sequence[float], seed: int, *, may_j
             diffuse(partition, _DIFFUSION_STEPS, step_seed)
         elif not partition.is_balanced():
             relieve(partition, dead_zone, thick, step_seed)
+            contain(partition, thick, step_seed)
         if (cost := partition.expected_cost()) <= best_cost:
             best_cost, best_blocks[:] = cost, partition.blocks
     if cost > best_cost:

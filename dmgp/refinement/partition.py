@@ -43,7 +43,7 @@ class Partition:
             ),
             seed=seed,
         )
-        self._total_pull = anchors.total
+        self._total_pull, self._all_stale = anchors.total, True
         self._inside_weight = self._lost_pull = 0
         self._cut: int | None = None
 
@@ -80,7 +80,7 @@ class Partition:
                 lambda part: rating.rate(graph.adjacency, ratings, nodes[part], self._scratch()),
                 graph.parts_of(nodes),
             )
-            self._inside_weight += sum(growths)
+            self._inside_weight, self._all_stale = self._inside_weight + sum(growths), False
             if self._total_pull:
                 self._lost_pull = self.comm.sum(
                     int(ratings.pulls[self.blocks != ratings.homes].sum())
@@ -113,13 +113,19 @@ class Partition:
         return Moves(nodes, targets, gains)
 
     def move(self, moves: Moves) -> None:
-        def apply(part: slice) -> tuple[I64Table, int]:
-            changes = np.zeros_like(self.limits)
-            return changes, rating.apply_moves(
-                self.graph.adjacency, self.ratings, moves.part(part), changes
-            )
+        graph, stale = self.graph, self.ratings.stale
+        # A needless rating changes nothing, and marking costs more once it would hit nearly all.
+        if graph.adjacency.scattered and len(moves.nodes) * 2 * graph.m > 2 * graph.n * graph.owned:
+            stale.fill(True)
+            self._all_stale = True
 
-        changes, growths = zip(*in_parallel(apply, self.graph.parts_of(moves.nodes)), strict=True)
+        def apply(part: slice) -> tuple[I64Table, int]:
+            changes = np.zeros(self.limits.shape, np.int64)
+            if not self._all_stale:
+                rating.mark_stale(graph.adjacency, moves.nodes[part], stale)
+            return changes, rating.apply_moves(self.ratings, moves.part(part), changes)
+
+        changes, growths = zip(*in_parallel(apply, graph.parts_of(moves.nodes)), strict=True)
         self._inside_weight += sum(growths)
         self.graph.halo.update(self._blocks, moves.nodes)
         self.room = self.room - self.comm.sum(sum(changes[1:], changes[0]))

@@ -11,7 +11,7 @@ from dmgp.refinement.moves import Moves
 from dmgp.refinement.partition import Partition
 from dmgp.refinement.quota import admit
 from dmgp.refinement.rating import NO_BLOCK
-from dmgp.refinement.rebalancing import rebalance
+from dmgp.refinement.rebalancing import contain, has_thick_boundary, rebalance
 
 # Rounds go on while they reduce the cut by this share.
 _MIN_PROGRESS = 0.002
@@ -22,10 +22,10 @@ def propagate_labels(partition: Partition, rounds: int, seed: int) -> None:
     """Rebalance, then run at most this many rounds. Collective.
 
     A block takes as much as it has room for, plus what is leaving it: otherwise full blocks could
-    never trade nodes. Departures that are turned away leave a small overload for the next step.
+    never trade nodes. Departures that are turned away leave an overload, which is kept small.
     """
     rebalance(partition, _REBALANCING_ROUNDS, seed)
-    afterburner = Afterburner(partition)
+    afterburner, thick = Afterburner(partition), has_thick_boundary(partition)
     for step in range(rounds):
         cost = partition.cost()
         moves = partition.rated_moves(positions_of(partition.ratings.heats, 0))
@@ -33,6 +33,7 @@ def propagate_labels(partition: Partition, rounds: int, seed: int) -> None:
         partition.move(
             admit(partition.graph, moves, partition.room + _departures(partition, moves))
         )
+        contain(partition, thick, subseed(seed, step))
         if step + 1 == rounds or partition.cost() >= (1 - _MIN_PROGRESS) * cost:
             return
 
@@ -40,7 +41,8 @@ def propagate_labels(partition: Partition, rounds: int, seed: int) -> None:
 def polish(partition: Partition, seed: int) -> None:
     """One round that uses only the room there is, and so keeps the balance. Collective."""
     partition.cut()
-    moves = partition.moves_within(partition.room, positions_of(partition.ratings.heats, 0))
+    hopeful = partition.rated_moves(positions_of(partition.ratings.heats, 0))
+    moves = partition.moves_within(partition.room, hopeful.where(hopeful.gains > 0).nodes)
     moves = moves.where((moves.targets != NO_BLOCK) & (moves.gains > 0))
     moves = Afterburner(partition).filter(moves, subseed(seed, "polish"))
     partition.move(admit(partition.graph, moves, partition.room))

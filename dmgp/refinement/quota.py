@@ -4,6 +4,7 @@ Moves queue by the bucket of their gain per unit of weight, and within a bucket 
 reduced histogram and a scan over the ranks tell each move how much weight queues before it.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from dmgp.graph.distributed import Graph
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.intrinsics import float_bits, signed, unsigned
 from dmgp.jit.kernels import inline, kernel
+from dmgp.jit.scanning import positions_of
+from dmgp.jit.threads import even_parts, in_parallel
 from dmgp.refinement.moves import Moves
 
 _BUCKET_BITS = 7
@@ -73,7 +76,7 @@ def admit(graph: Graph, moves: Moves, room: I64Table) -> Moves:
 
 def reach(graph: Graph, queue: Queue, quota: I64Table, blocks: Bools, weights: I64Table) -> I64:
     """The fewest best nodes that reach the quotas of `blocks`, where all must queue. Collective."""
-    return queue.nodes.compress(_choose(graph, queue, quota, blocks, weights, True))
+    return queue.nodes[positions_of(_choose(graph, queue, quota, blocks, weights, True))]
 
 
 def _choose(
@@ -82,12 +85,24 @@ def _choose(
     count = int(np.count_nonzero(contested))
     bits = min(max((_MAX_HISTOGRAM // count).bit_length() - 1, 1), _BUCKET_BITS)
     first_cells = (contested.cumsum() * contested - 1) << bits
-    cells = np.zeros((count << bits, quota.shape[1]), np.int64)
-    _add_to_cells(queue, weights, first_cells, bits, cells)
-    ahead, totals = graph.comm.scan(cells)
-    chosen = np.empty(len(queue.nodes), bool)
+    # Threads queue one after the other, as ranks do.
+    parts = even_parts(len(queue.nodes), len(queue.nodes) - (count << bits), per_thread=1)
+    shares = [(Queue(*(array[part] for array in queue)), part) for part in parts]
+    cells = np.zeros((len(parts), count << bits, quota.shape[1]), np.int64)
+    threads, chosen = range(len(parts)), np.empty(len(queue.nodes), bool)
+    in_parallel(
+        lambda t: _add_to_cells(shares[t][0], weights, first_cells, bits, cells[t]), threads
+    )
+
+    ahead, totals = graph.comm.scan(sum(cells[1:], cells[0]))
     _add_better_buckets(totals, bits, ahead)
-    _walk(queue, weights, first_cells, bits, quota, to_reach, ahead, chosen)
+    aheads = list(accumulate(cells[:-1], initial=ahead))
+
+    def walk(thread: int) -> None:
+        share, part = shares[thread]
+        _walk(share, weights, first_cells, bits, quota, to_reach, aheads[thread], chosen[part])
+
+    in_parallel(walk, threads)
     return chosen
 
 

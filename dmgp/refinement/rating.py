@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.arrays import I32, I64, U8, U32, Bools, I64Table
-from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_around, prefetch_rows
+from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_around, prefetch_rows
 from dmgp.jit.column import load
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.intrinsics import prefetch, signed, unsigned
@@ -76,28 +76,37 @@ def fits(weights: I64Table, node: int, room: I64Table, block: int) -> bool:
 
 @inline
 def _connect(
-    graph: Adjacency, ratings: Ratings, node: int, scratch: Connections
+    graph: Adjacency, ratings: Ratings, node: int, scratch: Connections, listing: bool
 ) -> tuple[int, int]:
-    """Sum the node's edges by other block. Return the weight inside, and the count of `touched`."""
+    """Sum the node's edges by other block, and with `listing` note those in `touched`.
+
+    Returns the weight inside its own block, and how many blocks there are to look at.
+    """
     own, inside, count = block_of(ratings, node), 0, 0
     arc, stop = unsigned(graph.offsets[node]), unsigned(graph.offsets[node + 1])
     # Most nodes of a mesh never leave this loop.
     while not graph.scattered and arc < stop and block_of(ratings, graph.neighbours[arc]) == own:
         inside += load(graph.weights, arc)
         arc += unsigned(1)
+    if arc == stop and not ratings.homes.size:
+        return inside, 0
     for other_arc in range(arc, stop):
         block = block_of(ratings, graph.neighbours[other_arc])
-        scratch.touched[unsigned(count)] = block
-        count += (scratch.sums[block] == 0) & (block != own)
-        scratch.sums[block] += load(graph.weights, other_arc)
+        count = _add(scratch, block, load(graph.weights, other_arc), count, listing)
     if ratings.homes.size:
-        home = ratings.homes[node]
-        scratch.touched[count] = home
-        count += (scratch.sums[home] == 0) & (home != own) & (ratings.pulls[node] > 0)
-        scratch.sums[home] += ratings.pulls[node]
+        count = _add(scratch, ratings.homes[node], ratings.pulls[node], count, listing)
     inside += scratch.sums[own]
     scratch.sums[own] = 0
-    return inside, count
+    return inside, count if listing else len(scratch.sums)
+
+
+@inline
+def _add(scratch: Connections, block: int, weight: int, count: int, listing: bool) -> int:
+    if listing:
+        scratch.touched[unsigned(count)] = block
+        count += scratch.sums[block] == 0
+    scratch.sums[block] += weight
+    return count
 
 
 @inline
@@ -105,27 +114,40 @@ def _best_move(
     graph: Adjacency, ratings: Ratings, node: int, scratch: Connections, room: I64Table | None
 ) -> tuple[int, int, int]:
     """The node's target, gain and inside weight. Given `room`, it must fit into the target."""
-    inside, count = _connect(graph, ratings, node, scratch)
+    # Looking at every block is cheaper than keeping a list, unless the node touches few of them.
+    if 2 * degree_of(graph.offsets, node) < len(scratch.sums):
+        return _choose(graph, ratings, node, scratch, room, True)
+    return _choose(graph, ratings, node, scratch, room, False)
+
+
+@inline
+def _choose(
+    graph: Adjacency,
+    ratings: Ratings,
+    node: int,
+    scratch: Connections,
+    room: I64Table | None,
+    listing: bool,
+) -> tuple[int, int, int]:
+    inside, count = _connect(graph, ratings, node, scratch, listing)
     if count == 0:
         return NO_BLOCK, -inside, inside
     # The low bits of a key are the block, scrambled, so a plain maximum breaks ties at random.
     mask = (1 << ratings.block_bits) - 1
-    scramble = random_bits(ratings.seed, graph.first + node) & mask
-    best, connection = -1, 0
+    scramble, best = random_bits(ratings.seed, graph.first + node) & mask, -1
     for index in range(count):
-        block = scratch.touched[index]
-        total, scratch.sums[block] = scratch.sums[block], 0
+        block = signed(scratch.touched[index]) if listing else index
+        total = scratch.sums[block]
         key = total >> ratings.weight_shift << ratings.block_bits | block ^ scramble
+        eligible = total > 0
         if room is not None:
-            key |= signed(fits(ratings.node_weights, node, room, block)) - 1
-        if ratings.weight_shift and key > best:
-            connection = total
-        best = max(best, key)
-    if best < 0:
-        return NO_BLOCK, -inside, inside
-    if not ratings.weight_shift:
-        connection = best >> ratings.block_bits
-    return best & mask ^ scramble, connection - inside, inside
+            eligible &= fits(ratings.node_weights, node, room, block)
+        best = max(best, key | signed(eligible) - 1)
+    target = NO_BLOCK if best < 0 else best & mask ^ scramble
+    connection = 0 if best < 0 else scratch.sums[target]
+    for index in range(count):
+        scratch.sums[signed(scratch.touched[index]) if listing else index] = 0
+    return target, connection - inside, inside
 
 
 @kernel
@@ -170,15 +192,18 @@ def rate_within_room(
 
 
 @kernel
-def apply_moves(graph: Adjacency, ratings: Ratings, moves: Moves, changes: I64Table) -> int:
-    """Move the nodes, add up the changes of weight, and mark the ratings that go stale.
+def apply_moves(ratings: Ratings, moves: Moves, changes: I64Table) -> int:
+    """Move the nodes and add up the changes of weight; return the growth of INSIDE.
 
-    Until it is rated again, a node's rating describes the way back. Returns the growth of INSIDE.
+    Until it is rated again, a node's rating describes the way back.
     """
-    (nodes, targets, gains), growth = moves, 0
-    for position, node in enumerate(nodes):
-        prefetch_rows(graph, nodes, position)
-        source, target, gain = block_of(ratings, node), targets[position], gains[position]
+    growth = 0
+    for position, node in enumerate(moves.nodes):
+        source, target, gain = (
+            block_of(ratings, node),
+            moves.targets[position],
+            moves.gains[position],
+        )
         for kind in range(changes.shape[1]):
             changes[source, kind] -= ratings.node_weights[node, kind]
             changes[target, kind] += ratings.node_weights[node, kind]
@@ -189,7 +214,13 @@ def apply_moves(graph: Adjacency, ratings: Ratings, moves: Moves, changes: I64Ta
         ratings.table[node, TARGET], ratings.table[node, GAIN] = source, -gain
         ratings.table[node, INSIDE] += gain
         growth += gain
-        ratings.stale[node] = True
-        for arc in arcs_of(graph.offsets, node):
-            ratings.stale[graph.neighbours[arc]] = True
     return growth
+
+
+@kernel
+def mark_stale(graph: Adjacency, nodes: I64, stale: Bools) -> None:
+    for position, node in enumerate(nodes):
+        prefetch_rows(graph, nodes, position)
+        stale[node] = True
+        for arc in arcs_of(graph.offsets, node):
+            stale[graph.neighbours[arc]] = True

@@ -16,6 +16,8 @@ from dmgp.refinement.rating import GAIN, INNER, INSIDE, NO_BLOCK, TARGET, Rating
 # Below this share of cut edges the boundary is thin, and looking beyond it would dominate the time.
 _THIN_BOUNDARY = 0.03
 _DRAWS = 4
+# As a share of the total weight.
+_GROSS_EXCESS, _CONTAINING_ROUNDS = 0.005, 3
 
 
 # Room in a kind of weight that is not to be looked at.
@@ -32,6 +34,13 @@ def rebalance(partition: Partition, rounds: int, seed: int) -> None:
             return
         everyone = has_thick_boundary(partition) or step >= 2
         relieve(partition, None, everyone, subseed(seed, "rebalance", step))
+
+
+def contain(partition: Partition, everyone: bool, seed: int) -> None:
+    """Cut a gross overload down to one that a later step can remove cheaply. Collective."""
+    for step in range(_CONTAINING_ROUNDS):
+        if partition.excess() > _GROSS_EXCESS:
+            relieve(partition, None, everyone, subseed(seed, "contain", step))
 
 
 def has_thick_boundary(partition: Partition) -> bool:

@@ -21,7 +21,9 @@ _CONNECTING_ROUNDS, _FINAL_CONNECTING_ROUNDS = 4, 40
 _INPUT_TEMPERATURE, _COARSE_TEMPERATURE = 0.5, 0.75
 # Above this share of cut edges an iteration visits most of the graph, so only some are run.
 _COSTLY_CUT = 0.1
-_COSTLY_INPUT_ITERATIONS, _COSTLY_COARSE_ITERATIONS = 3 / 4, 3 / 8
+_COSTLY_INPUT_ITERATIONS, _COSTLY_COARSE_ITERATIONS = 5 / 8, 3 / 8
+# Below this many nodes an iteration costs only overhead, and FM has left it little to find.
+_TINY_LEVEL = 2500
 
 
 def refine(partition: Partition, settings: Settings, level: int, seed: int) -> None:
@@ -71,5 +73,7 @@ def _temperatures(partition: Partition, iterations: int, level: int) -> list[flo
     if partition.cut() > _COSTLY_CUT * partition.graph.total_edge_weight:
         share = _COSTLY_COARSE_ITERATIONS if level else _COSTLY_INPUT_ITERATIONS
         iterations = math.ceil(share * iterations)
+    elif level and partition.graph.n < _TINY_LEVEL:
+        iterations = math.ceil(iterations / 2)
     hottest = _COARSE_TEMPERATURE if level else _INPUT_TEMPERATURE
     return np.linspace(0, hottest, iterations)[::-1].tolist()

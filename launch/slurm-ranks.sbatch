@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=dmgp
+#SBATCH --nodes=1
+#SBATCH --exclusive
+#SBATCH --time=00:30:00
+#
+# One rank per core: sbatch --nodes=4 launch/slurm-ranks.sbatch partition GRAPH -k 1024
+# DMGP_PYTHON names the Python that has dmgp; the default is ./.venv if there is one.
+# SLURM_MPI_TYPE overrides the choice of srun --mpi. Without arguments, it runs a small example.
+set -euo pipefail
+[ $# -gt 0 ] || set -- partition gen:rmat,n=2^18,m=2^22 -k 16
+
+python=${DMGP_PYTHON:-$SLURM_SUBMIT_DIR/.venv/bin/python}
+[ -n "${DMGP_PYTHON:-}" ] || [ -x "$python" ] || python=python3
+if [ -z "${SLURM_MPI_TYPE:-}" ]; then
+  vendor=$(MPI4PY_RC_INITIALIZE=0 "$python" -c "from mpi4py import MPI; print(MPI.get_vendor()[0])")
+  if [ "$vendor" = "Open MPI" ]; then SLURM_MPI_TYPE=pmix; else SLURM_MPI_TYPE=pmi2; fi
+fi
+
+ranks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * SLURM_CPUS_ON_NODE))}
+exec srun --mpi="$SLURM_MPI_TYPE" --kill-on-bad-exit --ntasks="$ranks" --cpus-per-task=1 \
+  "$python" -m dmgp "$@"

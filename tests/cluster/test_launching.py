@@ -1,0 +1,133 @@
+import json
+import os
+import sys
+from contextlib import ExitStack
+
+import pytest
+from jobs import BIN, ROOT, dmgp, names_in, run
+
+pytestmark = [pytest.mark.process, pytest.mark.cluster]
+
+JOB = ["partition", "gen:rmat,n=2^15", "-k", 8, "-o", "out", "--report", "report.json"]
+AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": 1, "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": 1}
+
+
+@pytest.fixture(scope="module")
+def serial_answer(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serial")
+    dmgp(*JOB, cwd=folder)
+    return (folder / "out").read_text()
+
+
+@pytest.fixture
+def check(tmp_path, serial_answer):
+    def check(ranks, library, threads=None):
+        report = json.loads((tmp_path / "report.json").read_text())
+        assert report["ranks"] == ranks and library in report["versions"]["mpi"]
+        assert threads in (None, report["settings"]["threads"])
+        assert (tmp_path / "out").read_text() == serial_answer
+
+    return check
+
+
+def test_a_wheel_runs_outside_the_checkout(from_wheel, tmp_path, check):
+    run(from_wheel / "mpiexec", "-n", 2, from_wheel / "dmgp", *JOB, cwd=tmp_path)
+    check(2, "MPICH")
+
+
+def test_a_git_url_runs_on_the_systems_mpi(from_git, tmp_path, check):
+    env = AS_ROOT | {"DMGP_PYTHON": from_git / "python", "PATH": "/usr/bin:/bin"}
+    run(ROOT / "launch/mpirun", "-n", 2, "--oversubscribe", "--", *JOB, cwd=tmp_path, env=env)
+    check(2, "Open MPI")
+
+
+@pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
+@pytest.mark.parametrize(
+    ("script", "options", "ranks", "threads"),
+    [
+        ("slurm-ranks", [], 2, 1),
+        ("slurm-threads", [], 2, 1),
+        ("slurm-threads", ["--ntasks-per-node=1"], 1, 2),
+    ],
+)
+def test_the_batch_scripts(
+    slurm, from_git, tmp_path, check, library, script, options, ranks, threads
+):
+    env = slurm | {"DMGP_PYTHON": sys.executable if library == "MPICH" else from_git / "python"}
+    run("sbatch", "--wait", *options, ROOT / f"launch/{script}.sbatch", *JOB, cwd=tmp_path, env=env)
+    check(ranks, library, threads)
+
+
+def test_srun_without_an_mpi_plugin_is_refused(slurm, tmp_path):
+    done = run("srun", "--mpi=none", "-n", 2, BIN / "dmgp", *JOB, cwd=tmp_path, env=slurm, status=2)
+    assert done.stderr.count("srun --mpi=pmi2") == 1 and not names_in(tmp_path)
+
+
+def test_a_serial_run_in_a_batch_job(slurm, tmp_path, check):
+    (tmp_path / "job").write_text('#!/bin/sh\nexec "$@"\n')
+    run("sbatch", "--wait", "-n", 2, "job", BIN / "dmgp", *JOB, cwd=tmp_path, env=slurm)
+    check(1, "MPICH")
+
+
+def test_two_hosts_over_tcp(tmp_path, check):
+    hosts = {f"dmgp-{os.getpid()}-{end}": f"10.213.0.{end}" for end in (1, 2)}
+    first, second = hosts
+    # In place of ssh: enter the namespace that has the given address.
+    cases = "".join(f"{address}) space={name};; " for name, address in hosts.items())
+    (tmp_path / "enter").write_text(
+        f'#!/bin/sh\ncase $1 in {cases}esac\nshift\nexec ip netns exec $space sh -c "$*"\n'
+    )
+    (tmp_path / "enter").chmod(0o755)
+    with ExitStack() as stack:
+        for name in hosts:
+            run("ip", "netns", "add", name)
+            stack.callback(run, "ip", "netns", "delete", name)
+        run(
+            "ip",
+            "-n",
+            first,
+            "link",
+            "add",
+            "wire",
+            "type",
+            "veth",
+            "peer",
+            "wire",
+            "netns",
+            second,
+        )
+        for name, address in hosts.items():
+            run("ip", "-n", name, "address", "add", f"{address}/24", "dev", "wire")
+            for link in ("lo", "wire"):
+                run("ip", "-n", name, "link", "set", link, "up")
+        mpiexec = [
+            BIN / "mpiexec",
+            "-launcher",
+            "rsh",
+            "-launcher-exec",
+            tmp_path / "enter",
+            "-iface",
+            "wire",
+        ]
+        env = {
+            "FI_PROVIDER": "tcp",
+            "FI_TCP_IFACE": "wire",
+            "UCX_TLS": "tcp,self",
+            "UCX_NET_DEVICES": "wire",
+        }
+        inside = ["ip", "netns", "exec", first]
+        run(
+            *inside,
+            *mpiexec,
+            "-hosts",
+            ",".join(hosts.values()),
+            "-n",
+            2,
+            BIN / "dmgp",
+            *JOB,
+            cwd=tmp_path,
+            env=env,
+        )
+        sent = int(run(*inside, "cat", "/sys/class/net/wire/statistics/tx_bytes").stdout)
+    check(2, "MPICH")
+    assert sent > json.loads((tmp_path / "report.json").read_text())["bytes_sent"][0] / 2

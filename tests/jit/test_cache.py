@@ -1,0 +1,73 @@
+"""These use `convert`, which has few kernels to compile. All commands load theirs the same way."""
+
+import shutil
+import sys
+
+import pytest
+from jobs import BIN, ROOT, finished, launcher, run, started
+
+pytestmark = pytest.mark.process
+
+
+@pytest.fixture
+def convert(tmp_path):
+    (tmp_path / "in.graph").write_text("3 2\n2\n1 3\n2\n")
+
+    def convert(cache, **variables):
+        command = [sys.executable, "-m", "dmgp", "convert", "in.graph", "out.graph"]
+        done = run(*command, cwd=tmp_path, env={"DMGP_CACHE_DIR": cache, **variables})
+        assert (tmp_path / "out.graph").read_text() == (tmp_path / "in.graph").read_text()
+        return done.stderr
+
+    return convert
+
+
+def stamps(cache):
+    return {path.name: path.stat().st_mtime_ns for path in cache.rglob("*")}
+
+
+def test_two_jobs_of_eight_ranks_share_a_cold_cache(convert, tmp_path):
+    cache, command = tmp_path / "cache", [*launcher(8), BIN / "dmgp", "convert", "in.graph"]
+    options = {"cwd": tmp_path, "env": {"DMGP_CACHE_DIR": cache}}
+    with (
+        started(*command, "a.graph", **options) as first,
+        started(*command, "b.graph", **options) as second,
+    ):
+        jobs = finished(first), finished(second)
+    assert [job.returncode for job in jobs] == [0, 0]
+    assert any("on one rank per machine while the others wait" in job.stderr for job in jobs)
+    assert (
+        (tmp_path / "a.graph").read_text()
+        == (tmp_path / "b.graph").read_text()
+        == "3 2\n2\n1 3\n2\n"
+    )
+
+    filled = stamps(cache)
+    assert not any(name.startswith(("partial", "dmgp.refinement")) for name in filled)
+    for path in cache.rglob("*"):
+        path.chmod(0o555)
+    assert "compiling" not in convert(cache) and stamps(cache) == filled
+
+
+def test_no_writable_folder(convert, tmp_path):
+    assert "compiling" in convert(tmp_path / "in.graph" / "below a file")
+
+
+def test_a_changed_callee_a_damaged_file_and_another_processor(convert, tmp_path):
+    # `python -m` finds this copy first, since it lies in the working folder.
+    shutil.copytree(ROOT / "dmgp", tmp_path / "dmgp")
+    cache = tmp_path / "cache"
+    convert(cache)
+    before = stamps(cache)
+    with open(tmp_path / "dmgp/jit/hashing.py", "a") as file:
+        file.write("# changed\n")
+    (damaged,) = cache.rglob("dmgp.io.lines.*")
+    damaged.write_bytes(damaged.read_bytes()[:-100])
+    convert(cache)
+    after = stamps(cache)
+    assert [name.split("-")[0] for name in after.keys() - before.keys()] == [
+        "dmgp.graph.symmetry._add_hashes"
+    ]
+    assert after[damaged.name] != before[damaged.name]
+    convert(cache, NUMBA_CPU_NAME="generic")
+    assert len(list(cache.iterdir())) == 2
