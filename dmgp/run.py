@@ -84,7 +84,7 @@ class Run:
             self.blocks = move_values(comm, partition.block_ids(), graph.ranges, self._ranges)
             cut = loaded.in_user_units(partition.cut())
 
-        self._ghosts = len(graph.ghost_ids)
+        self._ghosts = graph.ghosts
         self._outcome = {
             **describe_partition(partition, cut, balance, settings),
             **({} if given is None else describe_migration(partition, given)),

@@ -45,7 +45,7 @@ def cluster(
         count -= _sub_round(graph, clusters, regions, turn)
         if count <= fewest:
             break
-        if len(graph.ghost_ids):
+        if graph.ghosts:
             graph.halo.update(tags, positions_of(clusters.changed))
             clusters.changed.fill(False)
 

@@ -26,9 +26,9 @@ class Graph:
         self.offsets, self.edge_weights = rows.offsets, rows.edge_weights
         self.node_weights = rows.node_weights
         with comm.agreed_errors():
-            self.neighbours, self.ghost_ids = localize(rows)
+            self.neighbours, ghost_ids = localize(rows)
         del rows.neighbours
-        self.halo = Halo(comm, self.ranges, self.ghost_ids)
+        self.ghosts, self.halo = len(ghost_ids), Halo(comm, self.ranges, ghost_ids)
         self.adjacency = Adjacency(
             self.offsets, self.neighbours, column(self.edge_weights), self.first, self._scattered()
         )
@@ -44,7 +44,7 @@ class Graph:
     @property
     def local(self) -> int:
         """The number of local ids: owned nodes and ghosts."""
-        return self.owned + len(self.ghost_ids)
+        return self.owned + self.ghosts
 
     def owned_ids(self) -> I64:
         return np.arange(self.first, self.first + self.owned)

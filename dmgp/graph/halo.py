@@ -36,10 +36,13 @@ class Halo:
         if not self._peers:
             return
         self._ghost_borders = offsets_of(counts[self._peers]).tolist()
-        wanted = self._to_owners(ghost_ids)
-        self._shared = (np.concatenate(wanted) - ranges[comm.rank]).astype(np.int32)
+        # An id's low bits are enough for its owner to tell the node.
+        wanted = self._to_owners(ghost_ids.astype(np.uint32))
+        self._shared = np.concatenate(wanted).view(np.int32)
+        self._shared -= ranges[comm.rank].astype(np.int32)
         sizes = np.array([len(ids) for ids in wanted])
         self._shared_borders = offsets_of(sizes).tolist()
+        del wanted
         own_names = np.arange(self._owned, self._owned + len(ghost_ids), dtype=np.int32)
         offsets, order = group_by(self._shared, self._owned)
         self._copies = Copies(

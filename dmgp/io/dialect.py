@@ -11,6 +11,8 @@ from dmgp.io.table import ANY_BLANKS
 from dmgp.io.text import Line, first_lines, quoted
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+# A spreadsheet's #N/A or #REF! is a broken record, not a comment.
+_COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))')
 _MOST_HEADING_LINES = 4
 
 _SOURCES = {
@@ -58,7 +60,7 @@ def sniff(path: Path, numbers: int = 2) -> Dialect | None:
     skipped: list[Line] = []
     comments: list[Line] = []
     for line in first_lines(path):
-        if line.text.lstrip(' \t"').startswith(("#", "%", "//")):
+        if _COMMENT.match(line.text):
             comments = [*comments[:7], line]
             continue
         if "\0" in line.text:
@@ -69,8 +71,9 @@ def sniff(path: Path, numbers: int = 2) -> Dialect | None:
             continue
         names = _names(skipped[-1], separator, line, len(fields)) if skipped else []
         if _is_record(fields, names, numbers):
-            _check_headings(skipped, separator, len(fields), names)
-            return Dialect(line, separator, fields, names, skipped, comments)
+            dialect = Dialect(line, separator, fields, names, skipped, comments)
+            _check_headings(dialect)
+            return dialect
         skipped.append(line)
         if len(skipped) > _MOST_HEADING_LINES:
             break
@@ -156,23 +159,20 @@ def _looks_like_header(line: Line) -> bool:
     )
 
 
-def _check_headings(skipped: list[Line], separator: int, count: int, names: list[str]) -> None:
+def _check_headings(dialect: Dialect) -> None:
     """A broken first record must not pass for a title."""
+    count, names, skipped = len(dialect.fields), dialect.names, dialect.skipped
+    separator = ord("\t") if "\t" in dialect.first_record.text else dialect.separator
     for line in skipped:
-        fields = _split(line.text, separator)
         is_header = line is skipped[-1] and bool(names)
         if is_header and not names[0]:
             continue  # pandas numbers unnamed columns, after a blank for its index.
-        broken = _has_number(fields) and (
-            len(fields) == count or not re.search("[^\\W\\d]", line.text)
-        )
-        named_nodes = (
-            len(fields) == count > 1
-            and all(fields)
-            and not is_header
-            and not _looks_like_header(skipped[-1])
-        )
-        if broken or named_nodes:
+        fields = _split(line.text, separator)
+        has_words = re.search(r"[^\W\d]", line.text)
+        broken = _has_number(fields) and (len(fields) == count or not has_words)
+        cluttered = re.fullmatch(r"\S+ \d+[ \t,;]\d+", line.text.strip())
+        all_names = len(fields) == count > 1 and all(fields)
+        if broken or cluttered or (all_names and not is_header and not _looks_like_header(skipped[-1])):
             raise _not_a_record(line)
 
 

@@ -18,7 +18,8 @@ IN_ATTRIBUTES = -2
 ANY_BLANKS = 256
 
 _NEWLINE, _QUOTE, _APOSTROPHE, _HASH, _PERCENT, _SLASH, _BRACE, _COMMA, _SEMICOLON = b"\n\"'#%/{,;"
-_C, _A, _E, _OPENING = b"cae("
+_C, _A, _E, _OPENING, _BANG, _QUESTION = b"cae(!?"
+_IN_ERROR_NAME = np.isin(np.arange(256), list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ/0"))
 _WEIGHT_KEY = np.frombuffer(b"'weight': ", np.uint8)
 _BLANK = np.isin(np.arange(256), list(b" \t\r"))
 _ENDS_ATTRIBUTE = np.isin(np.arange(256), list(b",})\n"))
@@ -118,6 +119,18 @@ def _is_comment(text: U8, at: int, lettered: int) -> bool:
 
 
 @routine
+def _is_spreadsheet_error(text: U8, at: int) -> bool:
+    """Whether a comment is really a cell like #N/A or #REF!."""
+    if text[at] != _HASH:
+        return False
+    end = at + 1
+    while _IN_ERROR_NAME[text[end]]:
+        end += 1
+    not_available = end == at + 4 and text[at + 2] == _SLASH
+    return not_available or (end > at + 1 and (text[end] == _BANG or text[end] == _QUESTION))
+
+
+@routine
 def _attribute_weight(text: U8, at: int) -> tuple[float, int]:
     """The weight in a NetworkX dictionary, by default 1, and its position."""
     matched = 0
@@ -186,5 +199,7 @@ def _parse(text: U8, layout: Layout, numbers: I64Table, weights: F64) -> tuple[i
             if problem:
                 return problem, at, 0
             count += is_record
+        elif _is_spreadsheet_error(text, at):
+            return numerals.NOT_A_NUMBER, at, 0
         at = _line_end(text, at) + 1
     return _FINE, 0, count

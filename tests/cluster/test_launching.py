@@ -1,6 +1,7 @@
 import json
 import os
 import sys
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -100,6 +101,11 @@ def test_two_hosts_over_tcp(tmp_path, check):
             run("ip", "-n", name, "address", "add", f"{address}/24", "dev", "wire")
             for link in ("lo", "wire"):
                 run("ip", "-n", name, "link", "set", link, "up")
+        # The kernel takes up to a second to report a link as running, and MPI looks only once.
+        for name in hosts:
+            for _ in range(50):
+                if "state UP" not in run("ip", "-n", name, "link", "show", "wire").stdout:
+                    time.sleep(0.1)
         mpiexec = [
             BIN / "mpiexec",
             "-launcher",

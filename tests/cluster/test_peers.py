@@ -14,7 +14,9 @@ pytestmark = [pytest.mark.process, pytest.mark.cluster]
 KAMINPAR_TOTALS = """
 import sys, kaminpar
 graph = kaminpar.load_graph(sys.argv[1], getattr(kaminpar.GraphFileFormat, sys.argv[2]))
-print(graph.n(), graph.m(), graph.total_node_weight(), graph.total_edge_weight())
+nodes = range(graph.n())
+arc_weight = sum(weight for node in nodes for _, weight in graph.neighbors(node))
+print(graph.n(), graph.m(), sum(map(graph.node_weight, nodes)), arc_weight)
 """
 
 

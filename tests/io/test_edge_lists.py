@@ -81,6 +81,7 @@ FORMS = {
         "{u}\t{v}\r\n{v}\t{u}\r\n{u}\t{u}", "# Directed graph\r\n# FromNodeId\tToNodeId\r\n", "\r\n"
     ),
     "networkx-bare.txt": lines("{u} {v} {{}}"),
+    "titled.txt": lines("{u}\t{v}", "Road survey\t\nsecond draft\t\n\t\n"),
     "floats.csv": lines("{u}.0,{v}.0,"),
     "rows.npy": saved(lambda file: np.save(file, EDGES.astype(">u2"))),
     "columns.npy": saved(lambda file: np.save(file, EDGES.T)),
