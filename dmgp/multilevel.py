@@ -95,7 +95,7 @@ class Multilevel:
         with self.progress.timed("refinement"):
             anchors = start.anchors(graph, self.settings.seed)
             partition = Partition(graph, blocks, self.balance.limits_at(depth), seed, anchors)
-            refine(partition, self.settings, level, seed)
+            refine(partition, self.settings, self.graph, seed)
         return partition
 
     def _show(self, phase: str, level: int, graph: Graph) -> None:

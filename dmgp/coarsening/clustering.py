@@ -4,8 +4,8 @@ import numpy as np
 
 from dmgp.arrays import I32, I64, Array, narrowest
 from dmgp.coarsening import propagation
-from dmgp.coarsening.propagation import FAVOURITE, FILL_BITS, MERGED, NONE, Clusters
-from dmgp.coarsening.two_hop import pair_singletons
+from dmgp.coarsening.propagation import FAVOURITE, FILL_BITS, MERGED, NONE, WEIGHT, Clusters
+from dmgp.coarsening.two_hop import Singletons, pair_singletons
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
 from dmgp.jit.column import column
@@ -22,6 +22,7 @@ _SUB_ROUNDS = 6
 _RETRIES = 2
 # A hub has more than this many times the mean degree.
 _HUB_FACTOR = 2
+_EVERYWHERE = np.empty(0, np.int32)
 
 
 def cluster(
@@ -38,11 +39,10 @@ def cluster(
     With `size_penalty`, a connection counts divided by the square root of the joint weight.
     No cluster spans two `regions`, which are given for owned nodes and ghosts.
     """
-    regions = np.empty(0, np.int32) if regions is None else regions
     clusters, tags = _singletons(graph, weights, max_weight, size_penalty, seed)
     count, fewest = graph.n, int(graph.n / MAX_SHRINK)
     for turn in range(_SUB_ROUNDS + _RETRIES):
-        count -= _sub_round(graph, clusters, regions, turn)
+        count -= _sub_round(graph, clusters, _EVERYWHERE if regions is None else regions, turn)
         if count <= fewest:
             break
         if graph.ghosts:
@@ -51,11 +51,21 @@ def cluster(
 
     leaders = np.right_shift(tags[: graph.owned], FILL_BITS, dtype=np.int64)
     if count > fewest:
-        nodes = positions_of(clusters.turns, 0, MERGED - 1)
-        if count * TWO_HOP_BELOW_SHRINK <= graph.n:
-            nodes = nodes[clusters.states[nodes, FAVOURITE] == NONE]
-        count -= pair_singletons(graph, clusters, regions, nodes, count - fewest, leaders)
+        singletons = _leftovers(clusters, regions, count * TWO_HOP_BELOW_SHRINK > graph.n)
+        del clusters, tags
+        seed = subseed(seed, "pairs")
+        count -= pair_singletons(graph, singletons, max_weight, count - fewest, seed, leaders)
     return leaders, count
+
+
+def _leftovers(clusters: Clusters, regions: I32 | None, two_hop: bool) -> Singletons:
+    """All singletons for two-hop clustering, and otherwise only the isolated ones."""
+    nodes, cap = positions_of(clusters.turns, 0, MERGED - 1), clusters.max_weight + 1
+    if not two_hop:
+        nodes = nodes[clusters.states[nodes, FAVOURITE] == NONE]
+    weights = np.minimum(clusters.states[nodes, WEIGHT], cap).astype(narrowest(cap))
+    own_regions = None if regions is None else regions[nodes]
+    return Singletons(nodes, clusters.states[nodes, FAVOURITE], weights, own_regions)
 
 
 def _singletons(

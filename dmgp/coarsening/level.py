@@ -18,6 +18,9 @@ from dmgp.progress import Progress
 
 # A level that would keep more than this share of its nodes is not worth making.
 _BARELY_SHRINKS = 0.8
+# Above this mean degree a node nearly always finds a singleton, so a size penalty would only form
+# pairs. The level would then just halve, which is too little to trigger sparsification.
+_DENSE = 16
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Coarsener:
         with self.progress.timed("clustering"):
             weights, total = _single_weights(graph)
             regions = None if regions is None else graph.halo.extend(regions)
-            penalty = self.settings.size_penalty
+            penalty = self.settings.size_penalty and 2 * graph.m <= _DENSE * graph.n
             leaders, n = cluster(
                 graph, weights, total // goal, seed, size_penalty=penalty, regions=regions
             )

@@ -62,6 +62,8 @@ def start(
         # Hubs act last. By then most lead a cluster and need no rating.
         draw = (random_bits(clusters.seed, graph.first + node) >> 31) * turns >> 32
         clusters.turns[node] = turns - 1 if degree_of(graph.offsets, node) > hub else draw
+        if weights[node] >= clusters.max_weight > 0:
+            clusters.turns[node], clusters.states[node, FAVOURITE] = STUCK, graph.first + node
 
 
 @kernel

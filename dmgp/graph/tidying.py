@@ -25,7 +25,7 @@ def merge_repeats(rows: Slice) -> tuple[int, int]:
 
     def merge(part: slice) -> tuple[int, int]:
         tally = new_tally(degrees[part].max(initial=0))
-        opposite = np.zeros(len(tally.keys), np.int64)
+        opposite = np.zeros(len(tally.keys) * (rows.edge_weights is not None), np.int64)
         offsets, first = rows.offsets[part.start :], rows.first + part.start
         return _merge(offsets, first, *columns, tally, opposite, degrees[part])
 
@@ -83,13 +83,15 @@ def _merge(
                 continue
             slot = find_slot(tally, bits, neighbour)
             count = add_at(tally, slot, count, neighbour, max(weight, 0))
-            opposite[slot] += max(~weight, 0)
+            if weight < 0:
+                opposite[slot] += ~weight
         for index in range(count):
             slot = tally.slots[index]
             neighbour, weight = take(tally, index)
             store(neighbours, end + index, neighbour)
-            store(weights, end + index, max(weight, opposite[slot]))
-            opposite[slot] = 0
+            if opposite.size:
+                store(weights, end + index, max(weight, opposite[slot]))
+                opposite[slot] = 0
         degrees[row] = count
         end += count
     return end, loops

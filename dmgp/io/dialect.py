@@ -172,7 +172,11 @@ def _check_headings(dialect: Dialect) -> None:
         broken = _has_number(fields) and (len(fields) == count or not has_words)
         cluttered = re.fullmatch(r"\S+ \d+[ \t,;]\d+", line.text.strip())
         all_names = len(fields) == count > 1 and all(fields)
-        if broken or cluttered or (all_names and not is_header and not _looks_like_header(skipped[-1])):
+        if (
+            broken
+            or cluttered
+            or (all_names and not is_header and not _looks_like_header(skipped[-1]))
+        ):
             raise _not_a_record(line)
 
 

@@ -26,7 +26,7 @@ def accept_edges(
 
     Without `nodes`, the ids that occur are the nodes.
     """
-    load_kernels(comm, progress, "dmgp.graph")
+    load_kernels(comm, progress, "dmgp.jit", "dmgp.graph")
     scale = 1.0
     if weights is not None:
         weights, scale = to_integers(comm, weights, origin)

@@ -46,7 +46,7 @@ def accept_rows(
     Messages number the nodes from `base`. An asymmetry's message ends with `advice`.
     """
     rows = graph.rows
-    load_kernels(rows.comm, progress, "dmgp.graph.tidying", "dmgp.graph.symmetry")
+    load_kernels(rows.comm, progress, "dmgp.jit", "dmgp.graph.tidying", "dmgp.graph.symmetry")
     check_node_weights(rows.comm, rows.node_weights, origin)
     if rows.edge_weights is not None:
         check_sum(rows.comm, rows.edge_weights, f"{origin}: the edge weights", 1 + symmetrize)

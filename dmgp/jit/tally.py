@@ -6,11 +6,11 @@ import numpy as np
 
 from dmgp.arrays import I64, U32
 from dmgp.jit.intrinsics import bit_length, unsigned
-from dmgp.jit.kernels import inline
+from dmgp.jit.kernels import inline, kernel
 
 # Small tallies use this many slots: they stay in the first-level cache and rarely collide.
 _MIN_BITS = 10
-# Up to this size, a table is at most an eighth full. A larger one is at most half full.
+# Up to this size, a table is at most an eighth full. A larger one is at most two thirds full.
 _SPARSE_BITS = 12
 
 
@@ -23,16 +23,22 @@ class Tally(NamedTuple):
 
 
 def new_tally(most_keys: int) -> Tally:
-    length = int(most_keys).bit_length()
-    size = 1 << max(_MIN_BITS, min(length + 3, _SPARSE_BITS), length + 1)
-    return Tally(np.zeros(size, np.int64), np.zeros(size, np.int64), np.empty(size, np.uint32))
+    size = 1 << _bits_for(int(most_keys))
+    return Tally(
+        np.zeros(size, np.int64), np.zeros(size, np.int64), np.empty(most_keys + 1, np.uint32)
+    )
+
+
+@kernel
+def _bits_for(most_keys: int) -> int:
+    return table_bits(most_keys)
 
 
 @inline
 def table_bits(most_keys: int) -> int:
     """Use only 2^bits slots, so that a few keys do not scatter over a hub's table."""
-    length = bit_length(most_keys)
-    return max(_MIN_BITS, min(length + 3, _SPARSE_BITS), length + 1)
+    sparse = min(bit_length(most_keys) + 3, _SPARSE_BITS)
+    return max(_MIN_BITS, sparse, bit_length(most_keys + most_keys // 2))
 
 
 @inline

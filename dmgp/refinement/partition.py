@@ -26,11 +26,11 @@ class Partition:
         self.room = limits - self.comm.sum(sum_by(blocks, graph.node_weights, self.k))
         block_bits = (self.k - 1).bit_length()
         few = block_bits <= 8
-        self._blocks = graph.halo.extend(blocks.astype(np.uint8 if few else np.int32))
-        self.blocks = self._blocks[: graph.owned]
+        self.blocks_with_ghosts = graph.halo.extend(blocks.astype(np.uint8 if few else np.int32))
+        self.blocks = self.blocks_with_ghosts[: graph.owned]
         self.ratings = Ratings(
-            few_blocks=self._blocks if few else np.empty(0, np.uint8),
-            many_blocks=np.empty(0, np.int32) if few else self._blocks,
+            few_blocks=self.blocks_with_ghosts if few else np.empty(0, np.uint8),
+            many_blocks=np.empty(0, np.int32) if few else self.blocks_with_ghosts,
             stale=np.ones(graph.local, bool),
             table=np.zeros((graph.owned, 3), np.int64),
             heats=np.empty(graph.owned, np.uint8),
@@ -127,7 +127,7 @@ class Partition:
 
         changes, growths = zip(*in_parallel(apply, graph.parts_of(moves.nodes)), strict=True)
         self._inside_weight += sum(growths)
-        self.graph.halo.update(self._blocks, moves.nodes)
+        self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
         self.room = self.room - self.comm.sum(sum(changes[1:], changes[0]))
         self._cut = None
 

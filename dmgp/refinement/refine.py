@@ -6,6 +6,7 @@ import numpy as np
 
 from dmgp.arrays import I64
 from dmgp.config import Settings
+from dmgp.graph.distributed import Graph
 from dmgp.refinement.connectivity import connect, stray_pieces
 from dmgp.refinement.empty_blocks import fill_empty_blocks
 from dmgp.refinement.jet import jet
@@ -20,19 +21,20 @@ _CONNECTING_ROUNDS, _FINAL_CONNECTING_ROUNDS = 4, 40
 # Jet cools from here to 0. Finer levels can repair what a coarse one risks; the input level cannot.
 _INPUT_TEMPERATURE, _COARSE_TEMPERATURE = 0.5, 0.75
 # Above this share of cut edges an iteration visits most of the graph, so only some are run.
-_COSTLY_CUT = 0.1
-_COSTLY_INPUT_ITERATIONS, _COSTLY_COARSE_ITERATIONS = 5 / 8, 3 / 8
+_COSTLY_CUT, _MOST, _FEW = 0.1, 5 / 8, 3 / 8
+_LARGE_LEVEL, _BARGAIN_EDGES = 100_000, 0.25
 # Below this many nodes an iteration costs only overhead, and FM has left it little to find.
 _TINY_LEVEL = 2500
 
 
-def refine(partition: Partition, settings: Settings, level: int, seed: int) -> None:
-    """Improve one level. It may end slightly overloaded. Collective."""
+def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -> None:
+    """Improve one level of the graph `finest`. It may end slightly overloaded. Collective."""
     if settings.connected:
         connect(partition, _CONNECTING_ROUNDS, seed)
     if settings.jet_iterations:
-        temperatures = _temperatures(partition, settings.jet_iterations, level)
-        jet(partition, temperatures, seed, may_jump=not settings.connected)
+        temperatures = _temperatures(partition, settings.jet_iterations, finest)
+        encores = settings.jet_iterations if partition.graph is finest else 0
+        jet(partition, temperatures, seed, may_jump=not settings.connected, encores=encores)
     if settings.propagation_rounds:
         propagate_labels(partition, settings.propagation_rounds, seed)
     if settings.connected:
@@ -69,11 +71,13 @@ def fragments_of(partition: Partition, settings: Settings) -> I64:
     return stray_pieces(partition)
 
 
-def _temperatures(partition: Partition, iterations: int, level: int) -> list[float]:
-    if partition.cut() > _COSTLY_CUT * partition.graph.total_edge_weight:
-        share = _COSTLY_COARSE_ITERATIONS if level else _COSTLY_INPUT_ITERATIONS
-        iterations = math.ceil(share * iterations)
-    elif level and partition.graph.n < _TINY_LEVEL:
+def _temperatures(partition: Partition, iterations: int, finest: Graph) -> list[float]:
+    graph, is_input = partition.graph, partition.graph is finest
+    if partition.cut() > _COSTLY_CUT * graph.total_edge_weight:
+        # Hidden groups emerge on the large sparsified levels, where an iteration is a bargain.
+        is_bargain = graph.n > _LARGE_LEVEL and graph.m < _BARGAIN_EDGES * finest.m
+        iterations = math.ceil(iterations * (_MOST if is_input or is_bargain else _FEW))
+    elif not is_input and graph.n < _TINY_LEVEL:
         iterations = math.ceil(iterations / 2)
-    hottest = _COARSE_TEMPERATURE if level else _INPUT_TEMPERATURE
+    hottest = _INPUT_TEMPERATURE if is_input else _COARSE_TEMPERATURE
     return np.linspace(0, hottest, iterations)[::-1].tolist()

@@ -66,7 +66,9 @@ def test_a_changed_callee_a_damaged_file_and_another_processor(convert, tmp_path
     convert(cache)
     after = stamps(cache)
     renewed = {name.split("-")[0] for name in after.keys() - before.keys()}
-    assert "dmgp.graph.symmetry._add_hashes" in renewed and "dmgp.graph.tidying._merge" not in renewed
+    assert (
+        "dmgp.graph.symmetry._add_hashes" in renewed and "dmgp.graph.tidying._merge" not in renewed
+    )
     assert after[damaged.name] != before[damaged.name]
     convert(cache, NUMBA_CPU_NAME="generic")
     assert len(list(cache.iterdir())) == 2
