@@ -15,6 +15,7 @@ from oracles import (
 from dmgp.balance import Balance
 from dmgp.config import Settings
 from dmgp.graph.distributed import Graph
+from dmgp.initial.schedule import Schedule
 from dmgp.initial.splitting import split_blocks
 
 
@@ -22,11 +23,10 @@ def split(comm, matrix, k, blocks=None, depth=0, **changes):
     graph, settings = Graph(slice_of(comm, matrix)), Settings(**changes)
     balance = Balance.of(k, graph.total_node_weight, settings)
     blocks = own(graph, np.zeros(graph.n) if blocks is None else blocks).astype(np.int32)
+    attempts = Schedule(balance, settings).bisection_attempts(graph, graph)
     return gathered(
         comm,
-        split_blocks(
-            graph, blocks, balance, range(depth, balance.depth), settings.bisection_attempts, 1
-        ),
+        split_blocks(graph, blocks, balance, range(depth, balance.depth), attempts, 1),
     )
 
 
