@@ -115,7 +115,7 @@ class Settings:
 
     # These two change how the work is shared, never the partition.
     threads: int | None = _setting(None, whole_number(1, 1024))
-    min_rank_load: int = _setting(50_000, whole_number(1, 2**62))
+    min_rank_load: int = _setting(100_000, whole_number(1, 2**62))
 
 
 def checked(name: str, value: Any, check: Check, origin: str = "") -> Any:

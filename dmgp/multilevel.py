@@ -21,6 +21,8 @@ PHASES = (
     *("initial_partitioning", "projection", "refinement"),
 )
 
+_BRIEF_LEVEL = 1_500_000
+
 
 class Multilevel:
     """Partitions one graph. Every method is collective."""
@@ -54,7 +56,8 @@ class Multilevel:
     def _cycle(self, graph: Graph, start: Start, level: int, budget: int, seed: int) -> Partition:
         """Coarsen the level, partition the coarse one, project its blocks, and refine them."""
         seed, coarse = subseed(seed, level), None
-        if graph.n > (goal := self.schedule.coarsening_goal(graph.n)) and self.balance.k > 1:
+        if graph.n > self.schedule.root_nodes and self.balance.k > 1:
+            goal = self.schedule.coarsening_goal(graph.n)
             self._show("coarsening", level, graph)
             coarse = self.coarsener.coarsen(graph, goal, budget, start.regions(), seed)
         if coarse is None:
@@ -103,4 +106,4 @@ class Multilevel:
         left = 0.5 * graph.n / self.graph.n
         done = 0.5 - left if phase == "coarsening" else 0.5 + 0.4 * left
         detail = f"level {level}: {graph.n:,} nodes, {graph.m:,} edges, {graph.comm.size} rank(s)"
-        self.progress.show(phase, detail, done)
+        self.progress.show(phase, detail, done, brief=graph.n + graph.m < _BRIEF_LEVEL)

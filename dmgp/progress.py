@@ -21,8 +21,13 @@ class Progress:
         finally:
             self.seconds[phase] += time.perf_counter() - self.seconds["startup"] - start
 
-    def show(self, phase: str, detail: str = "", done: float | None = None) -> None:
-        """A phase begins. `done` estimates the share of the partitioning that is finished."""
+    def show(
+        self, phase: str, detail: str = "", done: float | None = None, brief: bool = False
+    ) -> None:
+        """A phase begins. `done` estimates the share of the partitioning that is finished.
+
+        A `brief` phase ends within moments, so showing it may be put off.
+        """
 
     def clear(self) -> None:
         """Make way for other output."""

@@ -31,28 +31,40 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
 @contextmanager
 def display_for(verbosity: int) -> Iterator[Progress]:
     if verbosity < 0:
-        yield Progress()
+        display = Progress()
     elif verbosity > 0 or os.environ.get("TERM") == "dumb" or not reaches_terminal():
-        yield LogLines()
+        display = LogLines()
     else:
-        bar = LiveBar()
-        try:
-            yield bar
-        finally:
-            bar.clear()
+        display = LiveBar()
+    try:
+        yield display
+    finally:
+        display.clear()
 
 
 class LogLines(Progress):
     def __init__(self) -> None:
         super().__init__()
-        self._start = time.perf_counter()
+        self._start, self._unwritten = time.perf_counter(), ""
 
-    def show(self, phase: str, detail: str = "", done: float | None = None) -> None:
-        self.say(f"{phase} {detail}")
+    def show(
+        self, phase: str, detail: str = "", done: float | None = None, brief: bool = False
+    ) -> None:
+        self._note(f"{phase} {detail}")
+        # Each write wakes the launcher, which then takes a core from a rank.
+        if not brief:
+            self.clear()
 
     def say(self, message: str) -> None:
-        elapsed = time.perf_counter() - self._start
-        print(f"[{elapsed:7.2f} s] {printable(message)}", file=sys.stderr, flush=True)
+        self._note(message)
+        self.clear()
+
+    def clear(self) -> None:
+        print(self._unwritten, end="", file=sys.stderr, flush=True)
+        self._unwritten = ""
+
+    def _note(self, message: str) -> None:
+        self._unwritten += f"[{time.perf_counter() - self._start:7.2f} s] {printable(message)}\n"
 
 
 class LiveBar(Progress):
@@ -65,7 +77,9 @@ class LiveBar(Progress):
         self._console = Console(stderr=True, force_terminal=True)
         self._done, self._drawn, self._phase = 0.0, 0.0, ""
 
-    def show(self, phase: str, detail: str = "", done: float | None = None) -> None:
+    def show(
+        self, phase: str, detail: str = "", done: float | None = None, brief: bool = False
+    ) -> None:
         from rich.progress_bar import ProgressBar
         from rich.table import Table
         from rich.text import Text

@@ -26,7 +26,7 @@ class Schedule:
         # Connecting moves large fragments. Heavy nodes let the borders follow along good cuts.
         self._nodes_per_block = max(2, settings.nodes_per_block // (4 if settings.connected else 1))
         self._root_depth = min(balance.depth, (settings.root_blocks - 1).bit_length())
-        # The weight limit stops clustering somewhat above its goal.
+        # Coarsening ends here: with nodes of half the weight limit, a level would barely shrink.
         self.root_nodes = 2 * self.coarsening_goal(0)
 
     def depth_at(self, n: int) -> int:
@@ -34,7 +34,7 @@ class Schedule:
         return min(self._final_depth, max(self._root_depth, affordable))
 
     def coarsening_goal(self, n: int) -> int:
-        """A level of n nodes is coarsened if it has more than this, and never to fewer."""
+        """A level of n nodes is coarsened to no fewer than this."""
         return self._nodes_per_block * min(self._k, 1 << self.depth_at(int(n / MAX_SHRINK)))
 
     def attempts(self, n: int, *, repartitioning: bool) -> int:

@@ -21,30 +21,19 @@ from dmgp.refinement.rebalancing import contain, has_thick_boundary, relieve
 # Blocks with less than this share of the mean room take no evicted nodes: they would overflow.
 _DEAD_ZONE = 0.25
 _DIFFUSION_STEPS = 2
-_ENCORE_TEMPERATURE = 0.2
-# An encore must gain this share of the cut, and this share of what the iteration before it gained.
-_MIN_GAIN, _FADING = 0.003, 0.75
 
 
-def jet(
-    partition: Partition,
-    temperatures: Sequence[float],
-    seed: int,
-    *,
-    may_jump: bool,
-    encores: int = 0,
-) -> None:
+def jet(partition: Partition, temperatures: Sequence[float], seed: int, *, may_jump: bool) -> None:
     """Run an iteration at each temperature, and keep the best state. Collective.
 
-    Up to `encores` more follow while the gains do not fade, as when hidden groups are just emerging.
     The result may be slightly overloaded: exact balance in each iteration costs more than it gains.
     Only with `may_jump` do evicted nodes go to blocks that they do not touch.
     """
     afterburner, thick = Afterburner(partition), has_thick_boundary(partition)
     dead_zone = _DEAD_ZONE * np.maximum(partition.room.mean(axis=0), 0)
     best_cost, best_blocks = partition.expected_cost(), partition.blocks.copy()
-    cost, gain, resting = best_cost, 0.0, np.empty(0, np.int64)
-    for step, temperature in enumerate([*temperatures, *[_ENCORE_TEMPERATURE] * encores]):
+    cost, resting = best_cost, np.empty(0, np.int64)
+    for step, temperature in enumerate(temperatures):
         step_seed = subseed(seed, "jet", step)
         moves = afterburner.filter(_candidates(partition, temperature, resting), step_seed)
         partition.move(moves)
@@ -54,12 +43,8 @@ def jet(
         elif not partition.is_balanced():
             relieve(partition, dead_zone, thick, step_seed)
             contain(partition, thick, step_seed)
-        cost = partition.expected_cost()
-        gain, last_gain = best_cost - cost, gain if step >= len(temperatures) else 0
-        if cost <= best_cost:
+        if (cost := partition.expected_cost()) <= best_cost:
             best_cost, best_blocks[:] = cost, partition.blocks
-        if step + 1 >= len(temperatures) and gain <= max(_MIN_GAIN * cost, _FADING * last_gain):
-            break
     if cost > best_cost:
         partition.assign(best_blocks)
 

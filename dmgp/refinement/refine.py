@@ -21,10 +21,13 @@ _CONNECTING_ROUNDS, _FINAL_CONNECTING_ROUNDS = 4, 40
 # Jet cools from here to 0. Finer levels can repair what a coarse one risks; the input level cannot.
 _INPUT_TEMPERATURE, _COARSE_TEMPERATURE = 0.5, 0.75
 # Above this share of cut edges an iteration visits most of the graph, so only some are run.
-_COSTLY_CUT, _MOST, _FEW = 0.1, 5 / 8, 3 / 8
+_COSTLY_CUT, _COSTLY_CUT_PER_BLOCK = 0.1, 0.0125
+_MOST, _FEW = 5 / 8, 3 / 8
 _LARGE_LEVEL, _BARGAIN_EDGES = 100_000, 0.25
 # Below this many nodes an iteration costs only overhead, and FM has left it little to find.
 _TINY_LEVEL = 2500
+# Other coarse levels get this share: the next level goes over the same borders again.
+_THIN_COARSE = 3 / 4
 
 
 def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -> None:
@@ -33,8 +36,7 @@ def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -
         connect(partition, _CONNECTING_ROUNDS, seed)
     if settings.jet_iterations:
         temperatures = _temperatures(partition, settings.jet_iterations, finest)
-        encores = settings.jet_iterations if partition.graph is finest else 0
-        jet(partition, temperatures, seed, may_jump=not settings.connected, encores=encores)
+        jet(partition, temperatures, seed, may_jump=not settings.connected)
     if settings.propagation_rounds:
         propagate_labels(partition, settings.propagation_rounds, seed)
     if settings.connected:
@@ -73,11 +75,14 @@ def fragments_of(partition: Partition, settings: Settings) -> I64:
 
 def _temperatures(partition: Partition, iterations: int, finest: Graph) -> list[float]:
     graph, is_input = partition.graph, partition.graph is finest
-    if partition.cut() > _COSTLY_CUT * graph.total_edge_weight:
+    if (
+        partition.cut()
+        > min(_COSTLY_CUT, _COSTLY_CUT_PER_BLOCK * partition.k) * graph.total_edge_weight
+    ):
         # Hidden groups emerge on the large sparsified levels, where an iteration is a bargain.
         is_bargain = graph.n > _LARGE_LEVEL and graph.m < _BARGAIN_EDGES * finest.m
         iterations = math.ceil(iterations * (_MOST if is_input or is_bargain else _FEW))
-    elif not is_input and graph.n < _TINY_LEVEL:
-        iterations = math.ceil(iterations / 2)
+    elif not is_input:
+        iterations = math.ceil(iterations * (_FEW if graph.n < _TINY_LEVEL else _THIN_COARSE))
     hottest = _INPUT_TEMPERATURE if is_input else _COARSE_TEMPERATURE
     return np.linspace(0, hottest, iterations)[::-1].tolist()

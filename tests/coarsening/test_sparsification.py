@@ -100,5 +100,5 @@ def test_the_backstop_fires_where_edges_do_not_shrink_but_not_on_a_mesh(comm):
         levels = partition_on(comm, matrix, 2, trigger_factor=1e9, nodes_per_block=10)[1]["levels"]
         return any(level["m"] < level["m_before_sparsification"] for level in levels)
 
-    assert was_thinned(samples.random_graph(250_000, 2_000_000))
+    assert was_thinned(samples.random_graph(600_000, 4_800_000))
     assert not was_thinned(samples.grid(250, 250))
