@@ -21,6 +21,7 @@ PHASES = (
     *("initial_partitioning", "projection", "refinement"),
 )
 
+# With fewer nodes and edges than this, a level's phases take only moments.
 _BRIEF_LEVEL = 1_500_000
 
 

@@ -97,6 +97,8 @@ def partition(
 
         run = Run(comm, k, comm.on_root(lambda: resolve(config, flags)), progress)
         check_writable(comm, [output, *filter(None, [report_path])], [graph.path, config])
+        if report_path and initial:
+            check_writable(comm, [report_path], [initial])
         run.partition(graph, initial)
         progress.show("writing", str(output), 1.0)
         with progress.timed("write"):

@@ -43,7 +43,7 @@ def _number_clusters(graph: Graph, leaders: I64) -> tuple[Array, I64, I64]:
         even_parts(graph.owned, per_thread=1),
     )
     volumes = sum_by(homes, np.diff(graph.offsets)[:, None], count + 1)[:-1, 0]
-    coarse_of = homes.astype(narrowest(ranges[-1]))
+    coarse_of: Array = homes.astype(narrowest(ranges[-1]))
     coarse_of += int(ranges[comm.rank])
 
     away = positions_of(homes == count)
