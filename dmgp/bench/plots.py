@@ -99,7 +99,7 @@ def _speedup(axes: Axes, all_series: list[Series]) -> None:
     axes.axhline(1, color="black", linewidth=0.8)
     axes.set_xticks(range(len(graphs)), graphs, rotation=30, ha="right")
     axes.set_ylabel(f"speed-up over {baseline.label}")
-    axes.legend()
+    axes.legend(loc="upper right")
 
 
 def _levels(axes: Axes, all_series: list[Series]) -> None:
@@ -118,14 +118,14 @@ def _levels(axes: Axes, all_series: list[Series]) -> None:
         axes.plot([fmean(level) for level in shares], "o-", label=series.label)
     axes.set(xlabel="level", ylabel="mean share of the input's edges", ylim=(0, 1.05))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend()
+    axes.legend(loc="upper right")
 
 
 def _label_levels(axes: Axes, what: str) -> None:
     axes.set(xlabel="level", ylabel=what, yscale="log")
     _plain_numbers(axes.yaxis)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend()
+    axes.legend(loc="upper right")
 
 
 def _time_per_phase(axes: Axes, all_series: list[Series]) -> None:
@@ -163,7 +163,7 @@ def _growth(axes: Axes, all_series: list[Series]) -> None:
             )
     axes.set(xlabel="edges", ylabel="nanoseconds per edge", xscale="log", ylim=(0, None))
     _plain_numbers(axes.xaxis)
-    axes.legend()
+    axes.legend(loc="upper right")
 
 
 def _modularity(axes: Axes, inspected: dict[str, Record]) -> None:
