@@ -78,7 +78,7 @@ class Multilevel:
     def _coarsest(self, graph: Graph, start: Start, level: int, seed: int) -> Partition:
         def attempt(number: int) -> Partition:
             with self.progress.timed("initial_partitioning"):
-                blocks = start.adapted(graph, self.balance, subseed(seed, number))
+                blocks = start.adapted(graph, self.balance, number, subseed(seed, number))
             return self._refined(graph, start, blocks, 0, level, subseed(seed, number))
 
         attempts = self.schedule.attempts(graph.n, repartitioning=start.homes is not None)

@@ -11,8 +11,11 @@ from dmgp.graph.distributed import Graph
 from dmgp.initial import annealing
 from dmgp.jit.hashing import subseed
 from dmgp.refinement.anchors import Anchors, anchor
+from dmgp.refinement.diffusion import diffuse
 from dmgp.refinement.empty_blocks import fill_empty_blocks
 from dmgp.refinement.partition import Partition
+
+_DIFFUSION_STEPS = 300
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,17 @@ class Start:
         fill_empty_blocks(partition)
         return partition
 
-    def adapted(self, graph: Graph, balance: Balance, seed: int) -> I32:
+    def adapted(self, graph: Graph, balance: Balance, attempt: int, seed: int) -> I32:
         """The blocks of the coarsest level, before any splitting."""
         if self.blocks is None:
             return np.zeros(graph.owned, np.int32)
         present = Partition(graph, self.blocks, balance.limits, 0)
         if self.homes is None or present.is_balanced() or graph.n > annealing.MAX_NODES:
             return self.blocks
+        # Annealing melts a chain-like graph for good, so one attempt does without it.
+        if attempt == 1:
+            diffuse(present, _DIFFUSION_STEPS, seed)
+            return present.block_ids()
         pulls = self.anchors(graph, seed).pulls
         return annealing.anneal(
             graph, self.blocks, balance.limits, self.homes, pulls, present.cut(), seed

@@ -204,3 +204,9 @@ def test_random_combinations_report_the_truth(comm, seed):
 def test_contradictions_are_refused(comm, options, message):
     with pytest.raises(dmgp.InputError, match=message):
         dmgp.partition(samples.path(10), 3, comm=comm.mpi, **options)
+
+
+def test_repartitioning_a_path_only_shifts_its_borders(comm):
+    weights, start = 1 + (np.arange(2000) < 300), np.arange(2000) // 500
+    _, report = partition_on(comm, samples.path(2000), 4, weights, initial=start)
+    assert report["feasible"] and report["cut"] <= 5 and report["moved_share"] < 0.3
