@@ -20,7 +20,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "size_penalty": False,
         "root_blocks": 128,
         "jet_iterations": 0,
-        "propagation_rounds": 5,
+        "propagation_rounds": 6,
     },
     "strong": {
         "bisection_attempts": 8,
@@ -111,6 +111,7 @@ class Settings:
 
     propagation_rounds: int = _setting(0, whole_number(0, 1000))
     jet_iterations: int = _setting(8, whole_number(0, 1000))
+    auction: bool = _setting(True, one_of(True, False))
     cycles: int = _setting(1, whole_number(1, 100))
 
     # These two change how the work is shared, never the partition.

@@ -5,8 +5,10 @@ import scipy.sparse as sp
 
 import dmgp
 from dmgp.arrays import narrowest
+from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import even_ranges
 from dmgp.graph.slice import Slice
+from dmgp.refinement.partition import Partition
 
 
 def undirected(n, u, v, weights=None):
@@ -79,6 +81,11 @@ def csr_of(comm, matrix, node_weights=None, ranges=None):
     rows = slice_of(comm, matrix, node_weights, ranges)
     weights = {"node_weights": rows.node_weights, "edge_weights": rows.edge_weights}
     return dmgp.CSR(rows.ranges, rows.offsets, rows.neighbours, **weights)
+
+
+def partition_of(comm, matrix, blocks, k, limit, weights=None):
+    graph = Graph(slice_of(comm, matrix, weights))
+    return Partition(graph, own(graph, blocks).astype(np.int32), np.full((k, 1), limit), 5)
 
 
 def partition_on(comm, matrix, k, node_weights=None, initial=None, **settings):

@@ -23,6 +23,13 @@ def power_law(n, m, seed=0):
     return undirected(n, *ends.astype(int))
 
 
+def planted(n, m, groups, inside):
+    """Node i is in group i mod `groups`, and this share of the edges is drawn within a group."""
+    rng = np.random.default_rng(0)
+    u, v = rng.integers(n, size=(2, m))
+    return undirected(n, u, np.where(rng.random(m) < inside, v - v % groups + u % groups, v))
+
+
 def star(n):
     return undirected(n, np.zeros(n - 1), np.arange(1, n))
 

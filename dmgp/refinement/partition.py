@@ -14,6 +14,7 @@ from dmgp.refinement.rating import Connections, Ratings
 
 # An evicted node is expected to add this share of an average node's edges to the cut.
 _EVICTION_COST = 0.25
+_SAMPLED_NODES = 512
 
 
 class Partition:
@@ -57,6 +58,9 @@ class Partition:
     def is_balanced(self) -> bool:
         return bool(self.room.min() >= 0)
 
+    def is_anchored(self) -> bool:
+        return self._total_pull > 0
+
     def cost(self) -> int:
         """The cut, plus the price of the nodes that have left their old blocks."""
         return self.cut() + self._lost_pull
@@ -88,6 +92,13 @@ class Partition:
             inside = self.comm.sum(self._inside_weight) - (self._total_pull - self._lost_pull)
             self._cut = graph.total_edge_weight - inside // 2
         return self._cut
+
+    def sampled_cut_share(self) -> float:
+        """The share of the edge weight that is cut, from the arcs of a few random nodes."""
+        sums, stride = np.zeros(2, np.int64), self.graph.n // _SAMPLED_NODES + 1
+        rating.sample_arcs(self.graph.adjacency, self.ratings, stride, sums)
+        cut, total = self.comm.sum(sums).tolist()
+        return cut / max(1, total)
 
     def rated_moves(self, nodes: I64) -> Moves:
         """These nodes' best moves as they were last rated, whether or not they fit."""
@@ -130,6 +141,15 @@ class Partition:
         self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
         self.room = self.room - self.comm.sum(sum(changes[1:], changes[0]))
         self._cut = None
+
+    def relabel(self, moves: Moves, growth: I64Table) -> None:
+        """Make moves by which the blocks are known to grow this much, and give up all ratings."""
+        self.blocks[moves.nodes] = moves.targets
+        self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
+        self.room, self._cut = self.room - growth, None
+        if not self._all_stale:
+            self.ratings.stale.fill(True)
+            self._all_stale = True
 
     def assign(self, blocks: Array) -> None:
         """Give every owned node this block."""

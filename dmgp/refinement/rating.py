@@ -7,7 +7,7 @@ import numpy as np
 from dmgp.arrays import I32, I64, U8, U32, Bools, I64Table
 from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_around, prefetch_rows
 from dmgp.jit.column import load
-from dmgp.jit.hashing import random_bits
+from dmgp.jit.hashing import random_below, random_bits
 from dmgp.jit.intrinsics import prefetch, signed, unsigned
 from dmgp.jit.kernels import inline, kernel
 from dmgp.refinement.moves import Moves
@@ -167,6 +167,19 @@ def rate(graph: Adjacency, ratings: Ratings, nodes: I64, scratch: Connections) -
         else:
             ratings.heats[at] = np.ceil(max(-gain, 0) / max(inside, 1) * FULL_HEAT)
     return growth
+
+
+@kernel
+def sample_arcs(graph: Adjacency, ratings: Ratings, stride: int, sums: I64) -> None:
+    """Sum the cut and the total arc weight of one random node in each run of `stride` ids."""
+    owned = len(graph.offsets) - 1
+    for run in range(graph.first // stride, (graph.first + owned) // stride + 1):
+        node = run * stride + random_below(ratings.seed, run, stride) - graph.first
+        if 0 <= node < owned:
+            for arc in arcs_of(graph.offsets, node):
+                is_cut = block_of(ratings, graph.neighbours[arc]) != block_of(ratings, node)
+                sums[0] += is_cut * load(graph.weights, arc)
+                sums[1] += load(graph.weights, arc)
 
 
 @kernel

@@ -5,8 +5,9 @@ import numpy as np
 from dmgp.arrays import I64
 from dmgp.config import Settings
 from dmgp.graph.distributed import Graph
+from dmgp.refinement.auction import auction, suits_auction
 from dmgp.refinement.connectivity import connect, stray_pieces
-from dmgp.refinement.cooling import temperatures
+from dmgp.refinement.cooling import auction_temperatures, jet_temperatures
 from dmgp.refinement.empty_blocks import fill_empty_blocks
 from dmgp.refinement.jet import jet
 from dmgp.refinement.packing import pack
@@ -20,10 +21,13 @@ _CONNECTING_ROUNDS, _FINAL_CONNECTING_ROUNDS = 4, 40
 
 def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -> None:
     """Improve one level of the graph `finest`. It may end slightly overloaded. Collective."""
+    if settings.auction and not settings.connected and suits_auction(partition):
+        auction(partition, auction_temperatures(partition.graph, settings, finest), seed)
+        return
     if settings.connected:
         connect(partition, _CONNECTING_ROUNDS, seed)
     if settings.jet_iterations:
-        cooling = temperatures(partition, settings.jet_iterations, finest)
+        cooling = jet_temperatures(partition, settings.jet_iterations, finest)
         jet(partition, cooling, seed, may_jump=not settings.connected)
     if settings.propagation_rounds:
         propagate_labels(partition, settings.propagation_rounds, seed)

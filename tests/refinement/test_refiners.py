@@ -1,46 +1,29 @@
 import numpy as np
 import pytest
 import samples
-from oracles import assert_all_equal, block_weights, cut_of, gathered, limit_of, own, slice_of
+from oracles import (
+    assert_all_equal,
+    block_weights,
+    cut_of,
+    gathered,
+    limit_of,
+    own,
+    partition_of,
+    slice_of,
+)
 
 from dmgp.graph.distributed import Graph
+from dmgp.refinement.auction import auction
 from dmgp.refinement.empty_blocks import fill_empty_blocks
 from dmgp.refinement.jet import jet
 from dmgp.refinement.moves import Moves
 from dmgp.refinement.packing import pack
-from dmgp.refinement.partition import Partition
 from dmgp.refinement.propagation import polish, propagate_labels
 from dmgp.refinement.quota import admit
 from dmgp.refinement.rating import GAIN, INSIDE, TARGET
 from dmgp.refinement.rebalancing import rebalance
 
 pytestmark = pytest.mark.mpi
-
-
-def partition_of(comm, matrix, blocks, k, limit, weights=None):
-    graph = Graph(slice_of(comm, matrix, weights))
-    return Partition(graph, own(graph, blocks).astype(np.int32), np.full((k, 1), limit), 5)
-
-
-@pytest.fixture
-def after(on_ranks):
-    """The blocks that a step leaves: the same on any ranks, and with the books kept right."""
-
-    def run(step, matrix, blocks, k, limit, weights=None):
-        def work(comm):
-            partition = partition_of(comm, matrix, blocks, k, limit, weights)
-            step(partition)
-            result = gathered(comm, partition.blocks)
-            assert partition.cut() == cut_of(matrix, result)
-            loads = block_weights(result, 1 if weights is None else weights, k)
-            assert np.array_equal(limit - partition.room[:, 0], loads)
-            return result
-
-        results = on_ranks(work)
-        assert_all_equal(results)
-        return results[0]
-
-    return run
 
 
 @pytest.mark.parametrize("k", [5, 300])
@@ -101,6 +84,7 @@ REFINERS = {
     "labels": lambda partition: propagate_labels(partition, 5, 1),
     "jet": lambda partition: jet(partition, [0.5, 0.4, 0.3, 0.2, 0.1, 0], 1, may_jump=True),
     "jet without jumps": lambda partition: jet(partition, [0.5, 0.3, 0.1, 0], 1, may_jump=False),
+    "auction": lambda partition: auction(partition, [0.5, 0.4, 0.3, 0.2, 0.1, 0], 1),
     "polish": lambda partition: polish(partition, 1),
 }
 

@@ -1,0 +1,130 @@
+"""Label propagation in which a full block charges a price for its room.
+
+Where many edges are cut, most nodes want to move and most blocks are full. A price lets a node
+that gains much displace one that loses little, for one pass over the arcs per round. Nodes act in
+turns, and after each the prices follow the demand, as in Bertsekas's auction algorithm.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dmgp.arrays import F64, I64, I64Table
+from dmgp.graph.distributed import Graph
+from dmgp.jit.gaps import gather_parts
+from dmgp.jit.hashing import subseed
+from dmgp.jit.lanes import LANES, MAX_BLOCKS
+from dmgp.jit.scanning import positions_of
+from dmgp.jit.threads import even_parts, in_parallel
+from dmgp.refinement import bidding
+from dmgp.refinement.bidding import ARRIVING, LEAVING, Bids, Market
+from dmgp.refinement.moves import Moves
+from dmgp.refinement.partition import Partition
+from dmgp.refinement.quota import admit
+
+# Below this share of cut edges, visiting only the boundary is cheaper. Fewer blocks cut less.
+_MIN_CUT, _MIN_CUT_PER_BLOCK = 0.15, 0.02
+# With fewer, one turn's bids say too little about the demand.
+_MIN_NODES_PER_BLOCK = 64
+
+_TURNS = 4
+# On a large level, runs of ids share a turn, and so their cache lines.
+_FEWEST_RUNS, _LONGEST_RUN = 1 << 14, 64
+_NOISE, _INERTIA = 0.25, 0.3  # In average edges.
+# A price keeps this share of a turn's change. All change at once, so more would overshoot.
+_PRICE_STEP = 0.5
+# While prices are far off, admission holds a block to one part in this many above its limit.
+_OVERLOAD_PARTS = 10
+
+
+def suits_auction(partition: Partition) -> bool:
+    """Prices are for one kind of weight, and every node scores every block. Collective."""
+    k, kinds = partition.limits.shape
+    return (
+        kinds == 1
+        and not partition.is_anchored()
+        and 2 <= k <= min(MAX_BLOCKS, partition.graph.n // _MIN_NODES_PER_BLOCK)
+        and partition.sampled_cut_share() > min(_MIN_CUT, _MIN_CUT_PER_BLOCK * k)
+    )
+
+
+def auction(partition: Partition, temperatures: Sequence[float], seed: int) -> None:
+    """Run a round at each temperature: the share by which nodes discount their own block.
+
+    The result may be slightly overloaded. Collective.
+    """
+    k, bidders = partition.k, _bidders_by_turn(partition.graph, subseed(seed, "turns"))
+    market, prices, changes = _open_market(partition, seed), np.zeros(k), np.empty(k)
+    for step, temperature in enumerate(temperatures):
+        market = market._replace(loyalty=1.0 - temperature, seed=subseed(seed, "auction", step))
+        for nodes in bidders:
+            bids, demand = _collect_bids(partition, market, nodes)
+            bidding.clear(demand, partition.room, prices, market.unit_price, changes)
+            _settle(partition, market, _award(market, bids, changes))
+            prices += _PRICE_STEP * changes
+            prices -= prices.min()
+            market.rebates[:k] = prices.max() - prices
+
+
+def _bidders_by_turn(graph: Graph, seed: int) -> list[I64]:
+    turns = np.empty(graph.owned, np.uint8)
+    run = min(graph.n // _FEWEST_RUNS + 1, _LONGEST_RUN)
+    bidding.draw_turns(graph.first, run, _TURNS, seed, turns)
+    return [positions_of(turns, turn) for turn in range(_TURNS)]
+
+
+def _open_market(partition: Partition, seed: int) -> Market:
+    graph, lanes = partition.graph, partition.k + LANES
+    mean_edge = graph.total_edge_weight / graph.m
+    unit_price = mean_edge * graph.n * float(graph.weight_scales[0])
+    noise = np.empty(bidding.NOISE_PERIOD + lanes, np.float32)
+    bidding.draw_noise(_NOISE * unit_price, subseed(seed, "noise"), noise)
+    return Market(
+        blocks=partition.blocks_with_ghosts,
+        weights=graph.node_weights.ravel(),
+        rebates=np.zeros(lanes, np.float32),
+        noise=noise,
+        loyalty=1.0,
+        inertia=_INERTIA * mean_edge,
+        unit_price=unit_price,
+        seed=seed,
+    )
+
+
+def _collect_bids(partition: Partition, market: Market, nodes: I64) -> tuple[Bids, I64Table]:
+    graph, k, count = partition.graph, partition.k, len(nodes)
+    bids = Bids(nodes, *(np.empty(count, each) for each in (np.uint8,) * 2 + (np.float32,) * 2))
+
+    def bid(part: slice) -> I64Table:
+        demand = np.zeros((k, bidding.DEMAND_COLUMNS), np.int64)
+        bidding.bid(graph.adjacency, market, np.zeros(k + LANES, np.int64), bids.part(part), demand)
+        return demand
+
+    demands = in_parallel(bid, graph.parts_of(nodes))
+    return bids, graph.comm.sum(sum(demands[1:], demands[0]))
+
+
+def _award(market: Market, bids: Bids, changes: F64) -> Moves:
+    count = len(bids.nodes)
+    moves = Moves(np.empty(count, np.int64), np.empty(count, np.int32), np.empty(count, np.int64))
+
+    def award(part: slice) -> int:
+        return bidding.award(market, bids.part(part), changes, moves.part(part))
+
+    return Moves(*gather_parts(award, even_parts(count, 2 * count, per_thread=1), list(moves)))
+
+
+def _settle(partition: Partition, market: Market, moves: Moves) -> None:
+    arriving, leaving = _flows(partition, market, moves)
+    room = np.maximum(partition.room + leaving + partition.limits // _OVERLOAD_PARTS, 0)
+    if (arriving > room).any():
+        moves = admit(partition.graph, moves, room)
+        arriving, leaving = _flows(partition, market, moves)
+    partition.relabel(moves, arriving - leaving)
+
+
+def _flows(partition: Partition, market: Market, moves: Moves) -> tuple[I64Table, I64Table]:
+    flows = np.zeros((partition.k, 2), np.int64)
+    bidding.add_flows(market, moves, flows)
+    flows = partition.comm.sum(flows)
+    return flows[:, ARRIVING, None], flows[:, LEAVING, None]

@@ -1,0 +1,103 @@
+import numba
+import numpy as np
+import pytest
+import samples
+from oracles import block_weights, cut_of, limit_of, partition_of, partition_on
+
+from dmgp.jit.lanes import LANES, best_two
+from dmgp.refinement.auction import auction, suits_auction
+from dmgp.refinement.propagation import propagate_labels
+
+COOLING = np.linspace(0.5, 0, 8).tolist()
+
+
+def run_auction(partition):
+    auction(partition, COOLING, 1)
+
+
+def shuffled(n, k):
+    return np.random.default_rng(0).permutation(n) % k
+
+
+@numba.njit
+def call_best_two(k, sums, own, loyalty, weight, rebates, noise):
+    return best_two(k, sums, own, loyalty, weight, rebates, noise)
+
+
+@pytest.mark.parametrize("k", [2, 15, 16, 17, 100, 256])
+def test_the_two_best_blocks_match_a_sort(k):
+    rng = np.random.default_rng(k)
+    for _ in range(200):
+        # The padding is not zero, so a lane beyond k would win if it were looked at.
+        sums = np.r_[rng.integers(2 ** rng.integers(1, 50), size=k), [2**60] * LANES]
+        rebates, noise = rng.random((2, k + LANES), np.float32)
+        own, weight = rng.integers(k), rng.integers(9)
+        scores = (sums * np.where(np.arange(k + LANES) == own, 0.5, 1))[:k]
+        scores += weight * (rebates + noise)[:k]
+        first, high, second, low = call_best_two(k, sums, own, 0.5, weight, rebates, noise)
+        expected = pytest.approx(np.sort(scores)[:-3:-1], rel=1e-4)
+        assert [high, low] == expected and scores[[first, second]] == expected
+        assert first != second and not sums[:k].any()
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("k", [2, 17, 256])
+def test_one_answer_when_runs_of_ids_cross_rank_borders(after, monkeypatch, k):
+    monkeypatch.setattr("dmgp.refinement.auction._FEWEST_RUNS", 3000)
+    matrix, start = samples.random_graph(20_000, 80_000), shuffled(20_000, k)
+    blocks = after(run_auction, matrix, start, k, limit_of(20_000, k))
+    assert cut_of(matrix, blocks) < 0.8 * cut_of(matrix, start)
+    assert (np.bincount(blocks) - limit_of(20_000, k)).clip(0).sum() < 0.02 * 20_000
+
+
+@pytest.mark.mpi
+def test_planted_groups_emerge_from_a_random_start(after):
+    matrix = samples.planted(4000, 60_000, groups=4, inside=0.6)
+    blocks = after(run_auction, matrix, shuffled(4000, 4), 4, limit_of(4000, 4))
+    assert cut_of(matrix, blocks) <= 1.01 * cut_of(matrix, np.arange(4000) % 4)
+
+
+@pytest.mark.mpi
+def test_prices_gather_the_hubs_where_plain_propagation_is_stuck(after):
+    matrix, start, limit = samples.power_law(8000, 60_000), shuffled(8000, 8), limit_of(8000, 8)
+    plain = after(lambda partition: propagate_labels(partition, 8, 1), matrix, start, 8, limit)
+    priced = after(run_auction, matrix, start, 8, limit)
+    assert cut_of(matrix, priced) < 0.95 * cut_of(matrix, plain)
+    assert np.bincount(priced).max() <= 1.05 * limit
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("heaviest", [1, 50, 2**50])
+def test_prices_drain_an_overloaded_block(after, heaviest):
+    matrix = samples.random_graph(4000, 20_000)
+    weights = np.random.default_rng(0).integers(heaviest + 1, size=4000)
+    limit = limit_of(int(weights.sum()), 4)
+    blocks = after(run_auction, matrix, np.zeros(4000), 4, limit, weights)
+    assert block_weights(blocks, weights, 4).max() <= 1.05 * limit
+
+
+@pytest.mark.mpi
+def test_only_a_large_cut_suits_an_auction(on_ranks):
+    mesh, random = samples.grid(60, 60), samples.random_graph(3600, 9000, weights=(1, 9))
+    cases = [(mesh, 4), (random, 4), (random, 100), (samples.no_edges(3600), 4)]
+
+    def work(comm):
+        partitions = [
+            partition_of(comm, matrix, np.arange(3600) * k // 3600, k, 3600) for matrix, k in cases
+        ]
+        return [suits_auction(each) for each in partitions], partitions[1].sampled_cut_share()
+
+    results = on_ranks(work)
+    assert results == [([False, True, False, False], results[0][1])] * 4
+    assert results[0][1] == pytest.approx(0.75, abs=0.03)
+
+
+def test_sparsification_costs_the_fast_preset_little_cut(comm):
+    matrix = samples.planted(2**15, 2**19, groups=4, inside=0.6)
+
+    def report(**settings):
+        return partition_on(comm, matrix, 8, preset="fast", **settings)[1]
+
+    sparse, dense, unpriced = report(), report(sparsifier="none"), report(auction=False)
+    assert sparse["levels"][1]["m"] < dense["levels"][1]["m"] / 4
+    assert sparse["cut"] <= 1.015 * dense["cut"] < unpriced["cut"]
