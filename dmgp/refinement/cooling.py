@@ -9,7 +9,9 @@ from dmgp.graph.distributed import Graph
 from dmgp.refinement.partition import Partition
 
 # Finer levels can repair what a coarse one risks. The input level cannot.
-_INPUT_TEMPERATURE, _COARSE_TEMPERATURE, _COARSE_AUCTION_TEMPERATURE = 0.5, 0.75, 0.6
+_INPUT_TEMPERATURE, _COARSE_TEMPERATURE = 0.5, 0.75
+# An auction of a few rounds cannot rebuild what more heat would melt.
+_BRIEF_TEMPERATURE = 0.6
 # Above this share of cut edges an iteration visits most of the graph. Fewer blocks cut less.
 _COSTLY_CUT, _COSTLY_CUT_PER_BLOCK = 0.1, 0.0125
 _TINY_LEVEL, _LARGE_LEVEL = 2500, 100_000
@@ -20,8 +22,9 @@ def auction_temperatures(graph: Graph, settings: Settings, finest: Graph) -> lis
     rounds = settings.propagation_rounds + 3 / 4 * settings.jet_iterations
     if graph is finest:
         return _cooling(_INPUT_TEMPERATURE, rounds)
-    share = 1 if _is_bargain(graph, finest) else 2 / 3 if graph.n > _LARGE_LEVEL else 1 / 2
-    return _cooling(_COARSE_AUCTION_TEMPERATURE, share * rounds)
+    if _is_bargain(graph, finest):
+        return _cooling(_COARSE_TEMPERATURE, rounds)
+    return _cooling(_BRIEF_TEMPERATURE, rounds * (2 / 3 if graph.n > _LARGE_LEVEL else 1 / 2))
 
 
 def jet_temperatures(partition: Partition, iterations: int, finest: Graph) -> list[float]:
