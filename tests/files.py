@@ -1,5 +1,6 @@
 """Reading a file on all ranks and looking at the whole result."""
 
+import io
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,12 @@ from oracles import gathered, matrix_of
 from dmgp import GraphFile
 from dmgp.io.reading import read_graph
 from dmgp.progress import Progress
+
+
+def saved(writer):
+    buffer = io.BytesIO()
+    writer(buffer)
+    return buffer.getvalue()
 
 
 class Notices(Progress):

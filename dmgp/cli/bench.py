@@ -28,13 +28,15 @@ def _refuse_launcher(command: str) -> None:
     help="The results file.  [default: EXPERIMENT.jsonl, here]",
 )
 @click.option("--retry", is_flag=True, help="Try failed runs again.")
+@click.option("--details", is_flag=True, help="Also print the figures of each graph and k.")
 @quiet_option
-def bench(experiment: Path, output: Path | None, retry: bool, quiet: bool) -> None:
+def bench(experiment: Path, output: Path | None, retry: bool, details: bool, quiet: bool) -> None:
     """Run graphs x k x seeds x layouts x algorithms, and compare each algorithm with the first.
 
     Every run is appended to the results file, so the same command resumes after an interruption.
     """
     from dmgp.bench.aggregation import series_of, summary
+    from dmgp.bench.details import detail_tables
     from dmgp.bench.experiment import load
     from dmgp.bench.runner import run_experiment
 
@@ -45,7 +47,9 @@ def bench(experiment: Path, output: Path | None, retry: bool, quiet: bool) -> No
         records = run_experiment(
             load(experiment), output or Path(f"{experiment.stem}.jsonl"), progress, retry=retry
         )
-    print(table(summary(series_of(records))))
+    all_series = series_of(records)
+    tables = [*(detail_tables(all_series) if details else ()), summary(all_series)]
+    print("\n\n".join(map(table, tables)))
 
 
 @click.command()

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dmgp.arrays import I64, U32, Array
+from dmgp.arrays import F64, I64, U32, Array, I64Table
 from dmgp.jit.column import Column, preload
 from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline
@@ -26,6 +26,15 @@ def arcs_of(offsets: I64, node: int) -> range:
 @inline
 def degree_of(offsets: I64, node: int) -> int:
     return offsets[unsigned(node + 1)] - offsets[unsigned(node)]
+
+
+@inline
+def bulk_of(weights: I64Table, node: int, scales: F64) -> float:
+    """All kinds of a node's weight in one number."""
+    bulk = 0.0
+    for kind, scale in enumerate(scales):
+        bulk += weights[unsigned(node), kind] * scale
+    return bulk
 
 
 @inline

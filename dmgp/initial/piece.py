@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.arrays import F64, I32, I64, U32, I64Table
-from dmgp.graph.adjacency import arcs_of
+from dmgp.graph.adjacency import arcs_of, bulk_of
 from dmgp.jit.hashing import random_below
 from dmgp.jit.kernels import allocating_routine, inline, routine
 
@@ -56,12 +56,9 @@ def extract(whole: Piece, labels: I32, places: U32, members: I64) -> Piece:
 
 
 @inline
-def bulk_of(piece: Piece, goal: Goal, node: int) -> float:
+def share_of(piece: Piece, goal: Goal, node: int) -> float:
     """The node's share of the piece, averaged over the kinds of weight."""
-    bulk = 0.0
-    for kind, scale in enumerate(goal.scales):
-        bulk += piece.node_weights[node, kind] * scale
-    return bulk / len(goal.scales)
+    return bulk_of(piece.node_weights, node, goal.scales) / len(goal.scales)
 
 
 @routine

@@ -6,7 +6,7 @@ from dmgp.arrays import U8, U32
 from dmgp.graph.adjacency import arcs_of
 from dmgp.initial.fm import Bisection, flip, improve, measure
 from dmgp.initial.heap import clear, pop, size_of
-from dmgp.initial.piece import Goal, Piece, bulk_of, shuffle
+from dmgp.initial.piece import Goal, Piece, share_of, shuffle
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.kernels import inline, routine
 
@@ -44,7 +44,7 @@ def _grow_greedily(piece: Piece, goal: Goal, state: Bisection, order: U32, share
     measure(piece, state)
     for node in order:
         while share > 0 and not state.sides[node]:
-            share -= bulk_of(piece, goal, node)
+            share -= share_of(piece, goal, node)
             flip(piece, state, node, True)
             if size_of(state.queues[0]):
                 node = pop(state.queues[0])
@@ -59,14 +59,14 @@ def _grow_in_order(
     queue, head, tail = state.moves, 0, 0
     for start in order:
         if share > 0 and not state.sides[start]:
-            share -= bulk_of(piece, goal, start)
+            share -= share_of(piece, goal, start)
             state.sides[start], queue[tail] = 1, start
             tail += 1
         while follow_edges and head < tail:
             for arc in arcs_of(piece.offsets, queue[head]):
                 node = piece.neighbours[arc]
                 if share > 0 and not state.sides[node]:
-                    share -= bulk_of(piece, goal, node)
+                    share -= share_of(piece, goal, node)
                     state.sides[node], queue[tail] = 1, node
                     tail += 1
             head += 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from dmgp.arrays import F64, I64, U32
 from dmgp.graph.adjacency import arcs_of
-from dmgp.initial.piece import Goal, Piece, bulk_of, shuffle
+from dmgp.initial.piece import Goal, Piece, share_of, shuffle
 from dmgp.jit.intrinsics import unsigned
 from dmgp.jit.kernels import allocating_routine, inline, routine
 
@@ -68,7 +68,7 @@ def _cluster(
     """Singletons join the best cluster that has room, or else another with the same favourite."""
     n = clusters = len(order)
     for node in range(n):
-        leaders[node], next_member[node], bulks[node] = node, n, bulk_of(piece, goal, node)
+        leaders[node], next_member[node], bulks[node] = node, n, share_of(piece, goal, node)
     for node in order:
         if next_member[node] != n or clusters * _MAX_SHRINK <= n:
             continue

@@ -5,6 +5,7 @@ the heaviest is the block's body there, and the others are fragments.
 """
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,8 +23,14 @@ class Fragments:
     per_block: I64  # The number of fragments, over all ranks.
 
 
+_components_by_level = WeakKeyDictionary[Graph, I64]()
+
+
 def graph_components(graph: Graph) -> I64:
-    return components(graph, np.zeros(graph.local, np.int32))
+    """Found once per level, which is connected many times. Collective."""
+    if graph not in _components_by_level:
+        _components_by_level[graph] = components(graph, np.zeros(graph.local, np.int32))
+    return _components_by_level[graph]
 
 
 def find_fragments(partition: Partition, islands: I64) -> Fragments:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.arrays import F64, I32, I64, U8, Bools, I64Table
+from dmgp.graph.adjacency import bulk_of
 from dmgp.graph.distributed import Graph
 from dmgp.jit.grouping import sum_by
-from dmgp.jit.intrinsics import float_bits, signed, unsigned
+from dmgp.jit.intrinsics import float_bits, signed
 from dmgp.jit.kernels import inline, kernel
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import even_parts, in_parallel
@@ -37,14 +38,6 @@ def bucket_scales(graph: Graph) -> F64:
     """Factors for node weights that put one average edge per average node at a ratio of 1."""
     mean_edge = max(1, graph.total_edge_weight) / max(1, graph.m)
     return graph.weight_scales * (mean_edge * graph.n / len(graph.weight_scales))
-
-
-@inline
-def bulk_of(weights: I64Table, node: int, scales: F64) -> float:
-    bulk = 0.0
-    for kind, scale in enumerate(scales):
-        bulk += weights[unsigned(node), kind] * scale
-    return bulk
 
 
 @inline

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmgp.arrays import F64, I32, I64, Bools, I64Table
+from dmgp.graph.adjacency import bulk_of
 from dmgp.graph.router import range_of
 from dmgp.jit.gaps import gather_parts
 from dmgp.jit.hashing import random_bits, subseed
@@ -10,7 +11,7 @@ from dmgp.jit.kernels import kernel
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import even_parts
 from dmgp.refinement.partition import Partition
-from dmgp.refinement.quota import Queue, admit, bucket_of, bucket_scales, bulk_of, reach
+from dmgp.refinement.quota import Queue, admit, bucket_of, bucket_scales, reach
 from dmgp.refinement.rating import GAIN, INNER, INSIDE, NO_BLOCK, TARGET, Ratings, block_of, fits
 
 # Below this share of cut edges the boundary is thin, and looking beyond it would dominate the time.

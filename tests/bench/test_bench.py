@@ -1,12 +1,14 @@
 import json
 import math
 import sys
+from pathlib import Path
 
 import pytest
 from jobs import ROOT, dmgp, names_in
 
 from dmgp import InputError
 from dmgp.bench.aggregation import performance_profile, series_of, summary
+from dmgp.bench.details import detail_tables
 from dmgp.bench.experiment import load
 
 
@@ -36,6 +38,29 @@ def test_seeds_are_averaged_and_instances_multiplied():
     assert performance_profile(all_series) == {"a": [1, 1, 1], "b": [2, 8, math.inf]}
 
 
+def test_details_average_the_seeds_of_each_instance():
+    def report(coarse_edges, peak):
+        coarse = {"n": 4, "m": coarse_edges, "m_before_sparsification": 80}
+        counts = {"collectives": 7, "halo_exchanges": 3, "bytes_sent": [0, 2**21], "ghosts": [5, 1]}
+        return counts | {"levels": [{"n": 10, "m": 100}, coarse], "peak_memory_bytes": [1, peak]}
+
+    runs = [
+        record("peer", "g", 1, 40, 6),
+        record("peer", "h", 1, 1, 1, "failed"),
+        record("own", "g", 1, 10, 1) | report(10, 2**20),
+        record("own", "g", 2, 30, 3) | report(30, 3 * 2**20),
+        record("own", "h", 1, 0, 1) | report(20, 2**20),
+    ]
+    outcomes, resources, levels = detail_tables(series_of([run | {"m": 100} for run in runs]))
+    assert outcomes[1:] == [
+        ["g", 2, "peer", 100, "6.000", 40, "1.000", "1.000"],
+        ["g", 2, "own", 100, "2.000", 20, "3.000", "0.500"],
+        ["h", 2, "own", 100, "1.000", 0, "-", "-"],
+    ]
+    assert resources[1:] == [["g", 2, "own", 2, 7, 3, 2, 5], ["h", 2, "own", 1, 7, 3, 2, 5]]
+    assert levels[1:] == [["own", "40%", "80%", "20%"]]
+
+
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("configs/experiments/*.toml")), ids=lambda path: path.name
 )
@@ -46,6 +71,9 @@ def test_the_experiments_are_sound(comm, path):
     experiment = load(path)
     assert experiment.algorithms and max(ranks for ranks, _ in experiment.layouts) <= 32
     for graph in experiment.graphs.values():
+        if Path(graph).parent == ROOT / "graphs":
+            assert f"`{Path(graph).name}`" in (ROOT / "docs/performance.md").read_text()
+            continue
         given = Specification(graph.removeprefix("gen:"))
         FAMILIES[given.family](given)
         given.refuse_the_rest()
@@ -110,6 +138,9 @@ def test_an_experiment_runs_resumes_and_is_drawn(tmp_path):
         table,
         first,
     )
+
+    details = dmgp("bench", "e.toml", "--details", cwd=tmp_path).stdout
+    assert details.endswith(table) and details.count("$g$") == 3 + 2
 
     dmgp("plot", "e.jsonl", "-o", "plots", cwd=tmp_path)
     assert names_in(tmp_path / "plots") == [

@@ -1,6 +1,5 @@
 import bz2
 import gzip
-import io
 import lzma
 
 import h5py
@@ -9,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import samples
-from files import load, metis_text, parhip_bytes, read
+from files import load, metis_text, parhip_bytes, read, saved
 from oracles import same_matrix
 
 from dmgp import InputError
@@ -17,12 +16,6 @@ from dmgp import InputError
 MATRIX = samples.random_graph(30, 70, weights=(1, 50))
 EDGES = "".join(f"{u} {v} {u / 4}\n" for u, v in zip(*MATRIX.nonzero(), strict=True))
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
-
-
-def saved(writer):
-    buffer = io.BytesIO()
-    writer(buffer)
-    return buffer.getvalue()
 
 
 def hdf5(attributes=None, **datasets):

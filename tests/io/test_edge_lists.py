@@ -1,6 +1,5 @@
 import bz2
 import gzip
-import io
 import lzma
 from fractions import Fraction
 
@@ -9,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from files import read
+from files import read, saved
 from oracles import same_matrix, undirected
 
 import dmgp
@@ -27,12 +26,6 @@ def lines(template, head="", end="\n"):
         for i, ((u, v), w) in enumerate(zip(EDGES, WEIGHTS, strict=True))
     )
     return head + "".join(row + end for row in rows)
-
-
-def saved(writer):
-    buffer = io.BytesIO()
-    writer(buffer)
-    return buffer.getvalue()
 
 
 def networkx_graph():
