@@ -24,8 +24,9 @@ from dmgp.refinement.quota import admit
 
 # Below this share of cut edges, visiting only the boundary is cheaper. Fewer blocks cut less.
 _MIN_CUT, _MIN_CUT_PER_BLOCK = 0.15, 0.02
+_SAMPLED_NODES = 512
 # With fewer, one turn's bids say too little about the demand.
-_MIN_NODES_PER_BLOCK = 64
+_MIN_NODES, _MIN_NODES_PER_BLOCK = 2000, 64
 
 _TURNS = 4
 # On a large level, runs of ids share a turn, and so their cache lines.
@@ -43,8 +44,9 @@ def suits_auction(partition: Partition) -> bool:
     return (
         kinds == 1
         and not partition.is_anchored()
-        and 2 <= k <= min(MAX_BLOCKS, partition.graph.n // _MIN_NODES_PER_BLOCK)
-        and partition.sampled_cut_share() > min(_MIN_CUT, _MIN_CUT_PER_BLOCK * k)
+        and 2 <= k <= MAX_BLOCKS
+        and partition.graph.n >= max(_MIN_NODES, _MIN_NODES_PER_BLOCK * k)
+        and partition.sampled_cut_share(_SAMPLED_NODES) > min(_MIN_CUT, _MIN_CUT_PER_BLOCK * k)
     )
 
 

@@ -100,7 +100,8 @@ def clear(demand: I64Table, room: I64Table, prices: F64, unit_price: float, chan
             if free < 0:
                 change = max(_CHANGES[column] * unit_price, -price - lure)
                 break
-        changes[block] = change
+        # What one block sheds, the others take. With few, their changes would count it twice.
+        changes[block] = change * (1 - 1 / len(prices))
 
 
 @kernel

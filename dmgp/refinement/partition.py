@@ -14,7 +14,6 @@ from dmgp.refinement.rating import Connections, Ratings
 
 # An evicted node is expected to add this share of an average node's edges to the cut.
 _EVICTION_COST = 0.25
-_SAMPLED_NODES = 512
 
 
 class Partition:
@@ -69,10 +68,13 @@ class Partition:
         """The weight beyond the limits, as a share of the total."""
         return -float((np.minimum(self.room, 0) * self.graph.weight_scales).sum())
 
+    def eviction_share(self) -> float:
+        """The share of the edge weight that rebalancing is expected to add to the cut."""
+        return 2 * _EVICTION_COST * self.excess()
+
     def expected_cost(self) -> float:
         """The cost that is to be expected after rebalancing."""
-        arc_weight = 2 * max(1, self.graph.total_edge_weight)
-        return self.cost() + _EVICTION_COST * arc_weight * self.excess()
+        return self.cost() + max(1, self.graph.total_edge_weight) * self.eviction_share()
 
     def cut(self) -> int:
         """The weight of the cut edges. Afterwards all ratings are fresh."""
@@ -93,9 +95,9 @@ class Partition:
             self._cut = graph.total_edge_weight - inside // 2
         return self._cut
 
-    def sampled_cut_share(self) -> float:
-        """The share of the edge weight that is cut, from the arcs of a few random nodes."""
-        sums, stride = np.zeros(2, np.int64), self.graph.n // _SAMPLED_NODES + 1
+    def sampled_cut_share(self, nodes: int) -> float:
+        """The share of the edge weight that is cut, at no more than this many random nodes."""
+        sums, stride = np.zeros(2, np.int64), self.graph.n // nodes + 1
         rating.sample_arcs(self.graph.adjacency, self.ratings, stride, sums)
         cut, total = self.comm.sum(sums).tolist()
         return cut / max(1, total)

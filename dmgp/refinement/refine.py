@@ -17,12 +17,17 @@ from dmgp.refinement.rebalancing import rebalance
 
 _FINAL_REBALANCING_ROUNDS = 12
 _CONNECTING_ROUNDS, _FINAL_CONNECTING_ROUNDS = 4, 40
+# An auction is judged by a sample, which may miss the hubs that gained. So only gross harm counts.
+_SAMPLED_NODES, _TOLERANCE = 2048, 1.1
 
 
 def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -> None:
     """Improve one level of the graph `finest`. It may end slightly overloaded. Collective."""
-    if settings.auction and not settings.connected and suits_auction(partition):
-        auction(partition, auction_temperatures(partition.graph, settings, finest), seed)
+    if (
+        settings.auction
+        and not settings.connected
+        and _auctioned(partition, settings, finest, seed)
+    ):
         return
     if settings.connected:
         connect(partition, _CONNECTING_ROUNDS, seed)
@@ -33,6 +38,25 @@ def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -
         propagate_labels(partition, settings.propagation_rounds, seed)
     if settings.connected:
         connect(partition, _CONNECTING_ROUNDS, seed)
+
+
+def _auctioned(partition: Partition, settings: Settings, finest: Graph, seed: int) -> bool:
+    """Hold an auction if the level suits one, and undo it if it goes wrong.
+
+    Prices never settle where a few heavy nodes, or many alike, swing between the blocks together.
+    """
+    if not suits_auction(partition):
+        return False
+    blocks, before = partition.blocks.copy(), partition.sampled_cut_share(_SAMPLED_NODES)
+    bearable = _TOLERANCE * before + partition.eviction_share()
+    auction(partition, auction_temperatures(partition.graph, settings, finest), seed)
+    if partition.graph is finest:
+        rebalance(partition, _FINAL_REBALANCING_ROUNDS, seed)
+    is_sound = partition.graph is not finest or partition.is_balanced()
+    if is_sound and partition.sampled_cut_share(_SAMPLED_NODES) <= bearable:
+        return True
+    partition.assign(blocks)
+    return False
 
 
 def finish(partition: Partition, settings: Settings, seed: int) -> None:

@@ -2,11 +2,13 @@ import numba
 import numpy as np
 import pytest
 import samples
-from oracles import block_weights, cut_of, limit_of, partition_of, partition_on
+from oracles import block_weights, cut_of, limit_of, own, partition_of, partition_on
 
+from dmgp.config import Settings
 from dmgp.jit.lanes import LANES, best_two
 from dmgp.refinement.auction import auction, suits_auction
 from dmgp.refinement.propagation import propagate_labels
+from dmgp.refinement.refine import refine
 
 COOLING = np.linspace(0.5, 0, 8).tolist()
 
@@ -77,6 +79,30 @@ def test_prices_drain_an_overloaded_block(after, heaviest):
 
 
 @pytest.mark.mpi
+def test_two_full_blocks_do_not_swing(after):
+    matrix, groups = samples.planted(4000, 30_000, groups=2, inside=0.5), np.arange(4000) % 2
+    blocks = after(run_auction, matrix, shuffled(4000, 2), 2, 2000)
+    assert cut_of(matrix, blocks) <= 1.01 * cut_of(matrix, groups)
+
+
+@pytest.mark.mpi
+def test_an_auction_that_does_harm_is_undone(after, monkeypatch):
+    def scramble(partition, temperatures, seed):
+        partition.assign(own(partition.graph, shuffled(4000, 4)))
+
+    def refined(**settings):
+        def step(partition):
+            refine(partition, Settings(**settings), partition.graph, 1)
+
+        return after(step, matrix, np.arange(4000) % 4, 4, limit_of(4000, 4))
+
+    matrix = samples.planted(4000, 20_000, groups=4, inside=0.6)
+    assert not np.array_equal(refined(), refined(auction=False))
+    monkeypatch.setattr("dmgp.refinement.refine.auction", scramble)
+    assert np.array_equal(refined(), refined(auction=False))
+
+
+@pytest.mark.mpi
 def test_only_a_large_cut_suits_an_auction(on_ranks):
     mesh, random = samples.grid(60, 60), samples.random_graph(3600, 9000, weights=(1, 9))
     cases = [(mesh, 4), (random, 4), (random, 100), (samples.no_edges(3600), 4)]
@@ -85,7 +111,7 @@ def test_only_a_large_cut_suits_an_auction(on_ranks):
         partitions = [
             partition_of(comm, matrix, np.arange(3600) * k // 3600, k, 3600) for matrix, k in cases
         ]
-        return [suits_auction(each) for each in partitions], partitions[1].sampled_cut_share()
+        return [suits_auction(each) for each in partitions], partitions[1].sampled_cut_share(512)
 
     results = on_ranks(work)
     assert results == [([False, True, False, False], results[0][1])] * 4
