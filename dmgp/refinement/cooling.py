@@ -17,14 +17,18 @@ _COSTLY_CUT, _COSTLY_CUT_PER_BLOCK = 0.1, 0.0125
 _TINY_LEVEL, _LARGE_LEVEL = 2500, 100_000
 
 
-def auction_temperatures(graph: Graph, settings: Settings, finest: Graph) -> list[float]:
+def auction_temperatures(partition: Partition, settings: Settings, finest: Graph) -> list[float]:
     """An auction takes the place of Jet and of label propagation, and its length from theirs."""
     rounds = settings.propagation_rounds + 3 / 4 * settings.jet_iterations
-    if graph is finest:
-        return _cooling(_INPUT_TEMPERATURE, rounds)
-    if _is_bargain(graph, finest):
-        return _cooling(_COARSE_TEMPERATURE, rounds)
-    return _cooling(_BRIEF_TEMPERATURE, rounds * (2 / 3 if graph.n > _LARGE_LEVEL else 1 / 2))
+    if partition.graph is finest:
+        hottest = _INPUT_TEMPERATURE
+    elif _is_bargain(partition.graph, finest):
+        hottest = _COARSE_TEMPERATURE
+    else:
+        hottest = _BRIEF_TEMPERATURE
+        rounds *= 2 / 3 if partition.graph.n > _LARGE_LEVEL else 1 / 2
+    # Two or three blocks share a node's edges so evenly that they melt sooner.
+    return _cooling(hottest * min(1, (partition.k + 1) / 5), rounds)
 
 
 def jet_temperatures(partition: Partition, iterations: int, finest: Graph) -> list[float]:

@@ -49,7 +49,7 @@ def _auctioned(partition: Partition, settings: Settings, finest: Graph, seed: in
         return False
     blocks, before = partition.blocks.copy(), partition.sampled_cut_share(_SAMPLED_NODES)
     bearable = _TOLERANCE * before + partition.eviction_share()
-    auction(partition, auction_temperatures(partition.graph, settings, finest), seed)
+    auction(partition, auction_temperatures(partition, settings, finest), seed)
     if partition.graph is finest:
         rebalance(partition, _FINAL_REBALANCING_ROUNDS, seed)
     is_sound = partition.graph is not finest or partition.is_balanced()

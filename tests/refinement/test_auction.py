@@ -81,7 +81,7 @@ def test_prices_drain_an_overloaded_block(after, heaviest):
 @pytest.mark.mpi
 def test_two_full_blocks_do_not_swing(after):
     matrix, groups = samples.planted(4000, 30_000, groups=2, inside=0.5), np.arange(4000) % 2
-    blocks = after(run_auction, matrix, shuffled(4000, 2), 2, 2000)
+    blocks = after(run_auction, matrix, groups, 2, 2000)
     assert cut_of(matrix, blocks) <= 1.01 * cut_of(matrix, groups)
 
 
