@@ -1,6 +1,7 @@
 """Pictures of an experiment or of one run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from statistics import fmean, geometric_mean
 from typing import Any
@@ -25,7 +26,8 @@ mpl.rcParams.update(
 )
 
 _NOT_PHASES = ("startup", "read", "partition", "write")
-_MOST_SERIES = 10
+_MARKERS = "os^vDP*X<>"
+_MOST_SERIES = len(_MARKERS)
 
 
 def run_figure(report: Mapping[str, Any]) -> Figure:
@@ -99,7 +101,7 @@ def _speedup(axes: Axes, all_series: list[Series]) -> None:
     axes.axhline(1, color="black", linewidth=0.8)
     axes.set_xticks(range(len(graphs)), graphs, rotation=30, ha="right")
     axes.set_ylabel(f"speed-up over {baseline.label}")
-    axes.legend(loc="upper right")
+    _legend_beside(axes)
 
 
 def _levels(axes: Axes, all_series: list[Series]) -> None:
@@ -140,30 +142,26 @@ def _time_per_phase(axes: Axes, all_series: list[Series]) -> None:
         left += seconds
     axes.invert_yaxis()
     axes.set_xlabel("mean seconds per run")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    _legend_beside(axes)
 
 
 def _growth(axes: Axes, all_series: list[Series]) -> None:
     """Graphs whose names agree up to the last hyphen, such as er-20 and er-22, form a line."""
-    for index, series in enumerate(all_series):
-        sizes, families = (
-            {key: runs[0]["m"] for key, runs in series.solved().items()},
-            dict[Any, list[Any]](),
-        )
+    colours: dict[str, str] = {}
+    for series, marker in zip(all_series, _MARKERS, strict=False):
+        solved, lines = series.solved(), defaultdict(list)
         for (graph, k), mean in series.means().items():
-            edges = max(1, sizes[graph, k])
-            families.setdefault((graph.rpartition("-")[0] or graph, k), []).append(
-                (edges, 1e9 * mean.seconds / edges)
-            )
-        for number, ((family, _), points) in enumerate(families.items()):
-            x, y = zip(*sorted(points), strict=True)
-            axes.plot(x, y, "o-", color=f"C{index}", label=None if number else series.label)
-            axes.annotate(
-                family, (x[-1], y[-1]), xytext=(5, 0), textcoords="offset points", fontsize=8
-            )
+            edges, family = max(1, solved[graph, k][0]["m"]), graph.rpartition("-")[0] or graph
+            lines[family, k].append((edges, 1e9 * mean.seconds / edges))
+        for (family, _), points in lines.items():
+            colour = colours.setdefault(family, f"C{len(colours)}")
+            axes.plot(*zip(*sorted(points), strict=True), marker=marker, color=colour)
+        axes.plot([], [], marker, color="black", label=series.label)
+    for family, colour in list(colours.items())[:_MOST_SERIES]:
+        axes.plot([], [], color=colour, label=family)
     axes.set(xlabel="edges", ylabel="nanoseconds per edge", xscale="log", ylim=(0, None))
     _plain_numbers(axes.xaxis)
-    axes.legend(loc="upper right")
+    _legend_beside(axes)
 
 
 def _modularity(axes: Axes, inspected: dict[str, Record]) -> None:
@@ -183,6 +181,10 @@ def _modularity(axes: Axes, inspected: dict[str, Record]) -> None:
         ylim=(0, 1.08),
     )
     axes.legend(loc="lower left")
+
+
+def _legend_beside(axes: Axes) -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _plain_numbers(axis: Any) -> None:
