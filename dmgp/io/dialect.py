@@ -80,7 +80,7 @@ def sniff(path: Path, numbers: int = 2) -> Dialect | None:
     if len(skipped) == 1 and not _has_number(_split(skipped[0].text, _separator(skipped[0].text))):
         return None
     if skipped:
-        raise _not_a_record(skipped[len(skipped) > 1 and _looks_like_header(skipped[0])])
+        raise _not_a_record(skipped)
     return None
 
 
@@ -163,7 +163,7 @@ def _check_headings(dialect: Dialect) -> None:
     """A broken first record must not pass for a title."""
     count, names, skipped = len(dialect.fields), dialect.names, dialect.skipped
     separator = ord("\t") if "\t" in dialect.first_record.text else dialect.separator
-    for line in skipped:
+    for position, line in enumerate(skipped):
         is_header = line is skipped[-1] and bool(names)
         if is_header and not names[0]:
             continue  # pandas numbers unnamed columns, after a blank for its index.
@@ -177,8 +177,10 @@ def _check_headings(dialect: Dialect) -> None:
             or cluttered
             or (all_names and not is_header and not _looks_like_header(skipped[-1]))
         ):
-            raise _not_a_record(line)
+            raise _not_a_record(skipped[position:])
 
 
-def _not_a_record(line: Line) -> InputError:
+def _not_a_record(lines: list[Line]) -> InputError:
+    """Blame the first line, unless that is a sound header above a broken record."""
+    line = lines[len(lines) > 1 and _looks_like_header(lines[0])]
     return line.error(f"expected node ids, which must be numbers, but found {quoted(line.text)}")

@@ -62,6 +62,7 @@ BAD = [
     ("a.txt", "# only this\n", "found no edges"),
     ("a.txt", "alice bob\nbob carol\n", "must be numbers"),
     ("a.csv", "source,target\nalice,bob\n", "line 2: expected node ids"),
+    ("a.csv", "source,target\nNaN,3\n0,1\n", "line 2: expected node ids"),
     ("a.txt", "1 x\n2 3\n", "line 1: expected node ids"),
     ("a.txt", "about 1 2\n2 3\n", "line 1: expected node ids"),
     ("a.csv", "#REF!,2\n2,3\n", "line 1: expected node ids"),
