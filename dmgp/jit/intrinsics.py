@@ -62,6 +62,13 @@ def float_bits(typing_context: Any, number: Any) -> Any:
     return types.int64(types.float64), generate
 
 
+def in_every_lane(builder: Any, number: Any, lanes: int) -> Any:
+    """Emit a vector that holds the number this many times."""
+    word = ir.IntType(32)
+    vector = builder.insert_element(ir.VectorType(number.type, lanes)(None), number, word(0))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(word, lanes)(None))
+
+
 @intrinsic
 def bytes_within(typing_context: Any, array: Any, start: Any, low: Any, span: Any) -> Any:
     """A bit for each of the 64 bytes from `start` on: set if it is from `low` to `low + span`."""
@@ -69,17 +76,13 @@ def bytes_within(typing_context: Any, array: Any, start: Any, low: Any, span: An
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(ir.IntType(8), 64)
 
-        def in_every_lane(number: Any) -> Any:
-            byte, zero = builder.trunc(number, ir.IntType(8)), ir.IntType(32)(0)
-            one_lane = builder.insert_element(vector(None), byte, zero)
-            return builder.shuffle_vector(
-                one_lane, one_lane, ir.VectorType(ir.IntType(32), 64)(None)
-            )
+        def spread(number: Any) -> Any:
+            return in_every_lane(builder, builder.trunc(number, ir.IntType(8)), 64)
 
         data = context.make_array(array)(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        above_low = builder.sub(builder.load(address, align=1), in_every_lane(arguments[2]))
-        within = builder.icmp_unsigned("<=", above_low, in_every_lane(arguments[3]))
+        above_low = builder.sub(builder.load(address, align=1), spread(arguments[2]))
+        within = builder.icmp_unsigned("<=", above_low, spread(arguments[3]))
         return builder.bitcast(within, ir.IntType(64))
 
     return types.int64(array, types.int64, types.int64, types.int64), generate

@@ -11,6 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from dmgp.jit.intrinsics import in_every_lane
+
 LANES = 16
 # A key is a score's bits, with the last ones replaced by the block.
 MAX_BLOCKS = 256
@@ -39,7 +41,7 @@ def best_two(
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def spread(argument: int, lane: Any) -> Any:
             number = context.cast(builder, arguments[argument], signature.args[argument], lane)
-            return _in_every_lane(builder, number)
+            return in_every_lane(builder, number, LANES)
 
         def address(argument: int, start: Any, vector: Any) -> Any:
             array = context.make_array(signature.args[argument])
@@ -50,7 +52,7 @@ def best_two(
         loyalties, weights = spread(3, types.float32), spread(4, types.float32)
         firsts, seconds = (cgutils.alloca_once_value(builder, _KEYS(None)) for _ in range(2))
         with cgutils.for_range_slice(builder, _LONG(0), arguments[0], _LONG(LANES)) as (start, _):
-            lowest = _in_every_lane(builder, builder.trunc(start, _WORD))
+            lowest = in_every_lane(builder, builder.trunc(start, _WORD), LANES)
             blocks = builder.add(lowest, _KEYS(list(range(LANES))))
             scores = builder.sitofp(builder.load(address(1, start, _SUMS), align=8), _SCORES)
             builder.store(_SUMS(None), address(1, start, _SUMS), align=8)
@@ -67,11 +69,6 @@ def best_two(
 
     results = types.Tuple([types.int64, types.float64] * 2)
     return results(types.int64, sums, own, loyalty, weight, rebates, noise), generate
-
-
-def _in_every_lane(builder: Any, number: Any) -> Any:
-    vector = builder.insert_element(ir.VectorType(number.type, LANES)(None), number, _WORD(0))
-    return builder.shuffle_vector(vector, vector, _KEYS(None))
 
 
 def _keep_two(builder: Any, keys: Any, firsts: Any, seconds: Any) -> None:
@@ -91,7 +88,7 @@ def _read_two(builder: Any, firsts: Any, seconds: Any) -> list[Any]:
         builder.module, ir.FunctionType(_WORD, [_KEYS]), f"llvm.vector.reduce.smax.v{LANES}i32"
     )
     first = builder.call(highest, [firsts])
-    taken = builder.icmp_signed("==", firsts, _in_every_lane(builder, first))
+    taken = builder.icmp_signed("==", firsts, in_every_lane(builder, first, LANES))
     results = []
     for key in (first, builder.call(highest, [builder.select(taken, seconds, firsts)])):
         score = builder.bitcast(builder.and_(key, _WORD(-MAX_BLOCKS)), _FLOAT)

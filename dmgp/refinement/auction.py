@@ -20,7 +20,7 @@ from dmgp.refinement import bidding
 from dmgp.refinement.bidding import ARRIVING, LEAVING, Bids, Market
 from dmgp.refinement.moves import Moves
 from dmgp.refinement.partition import Partition
-from dmgp.refinement.quota import admit
+from dmgp.refinement.quota import admit, bucket_scales
 
 # Below this share of cut edges, visiting only the boundary is cheaper. Fewer blocks cut less.
 _MIN_CUT, _MIN_CUT_PER_BLOCK = 0.15, 0.02
@@ -77,8 +77,7 @@ def _bidders_by_turn(graph: Graph, seed: int) -> list[I64]:
 
 def _open_market(partition: Partition, seed: int) -> Market:
     graph, lanes = partition.graph, partition.k + LANES
-    mean_edge = graph.total_edge_weight / graph.m
-    unit_price = mean_edge * graph.n * float(graph.weight_scales[0])
+    unit_price = float(bucket_scales(graph)[0])
     noise = np.empty(bidding.NOISE_PERIOD + lanes, np.float32)
     bidding.draw_noise(_NOISE * unit_price, subseed(seed, "noise"), noise)
     return Market(
@@ -87,7 +86,7 @@ def _open_market(partition: Partition, seed: int) -> Market:
         rebates=np.zeros(lanes, np.float32),
         noise=noise,
         loyalty=1.0,
-        inertia=_INERTIA * mean_edge,
+        inertia=_INERTIA * (graph.total_edge_weight / graph.m),
         unit_price=unit_price,
         seed=seed,
     )
@@ -95,7 +94,9 @@ def _open_market(partition: Partition, seed: int) -> Market:
 
 def _collect_bids(partition: Partition, market: Market, nodes: I64) -> tuple[Bids, I64Table]:
     graph, k, count = partition.graph, partition.k, len(nodes)
-    bids = Bids(nodes, *(np.empty(count, each) for each in (np.uint8,) * 2 + (np.float32,) * 2))
+    firsts, seconds = np.empty((2, count), np.uint8)
+    margins, gains = np.empty((2, count), np.float32)
+    bids = Bids(nodes, firsts, seconds, margins, gains)
 
     def bid(part: slice) -> I64Table:
         demand = np.zeros((k, bidding.DEMAND_COLUMNS), np.int64)

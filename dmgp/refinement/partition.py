@@ -129,8 +129,7 @@ class Partition:
         graph, stale = self.graph, self.ratings.stale
         # A needless rating changes nothing, and marking costs more once it would hit nearly all.
         if graph.adjacency.scattered and len(moves.nodes) * 2 * graph.m > 2 * graph.n * graph.owned:
-            stale.fill(True)
-            self._all_stale = True
+            self._forget_ratings()
 
         def apply(part: slice) -> tuple[I64Table, int]:
             changes = np.zeros(self.limits.shape, np.int64)
@@ -149,9 +148,7 @@ class Partition:
         self.blocks[moves.nodes] = moves.targets
         self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
         self.room, self._cut = self.room - growth, None
-        if not self._all_stale:
-            self.ratings.stale.fill(True)
-            self._all_stale = True
+        self._forget_ratings()
 
     def assign(self, blocks: Array) -> None:
         """Give every owned node this block."""
@@ -161,6 +158,11 @@ class Partition:
     def reassign(self, nodes: I64, targets: Array) -> None:
         """Make moves whose gains are not known."""
         self.move(Moves(nodes, targets.astype(np.int32), np.zeros_like(nodes)))
+
+    def _forget_ratings(self) -> None:
+        if not self._all_stale:
+            self.ratings.stale.fill(True)
+            self._all_stale = True
 
     def _scratch(self) -> Connections:
         touched = np.empty(self.graph.max_degree + 1, np.uint32)

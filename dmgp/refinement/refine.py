@@ -23,11 +23,7 @@ _SAMPLED_NODES, _TOLERANCE = 2048, 1.1
 
 def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -> None:
     """Improve one level of the graph `finest`. It may end slightly overloaded. Collective."""
-    if (
-        settings.auction
-        and not settings.connected
-        and _auctioned(partition, settings, finest, seed)
-    ):
+    if _auctioned(partition, settings, finest, seed):
         return
     if settings.connected:
         connect(partition, _CONNECTING_ROUNDS, seed)
@@ -41,11 +37,11 @@ def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -
 
 
 def _auctioned(partition: Partition, settings: Settings, finest: Graph, seed: int) -> bool:
-    """Hold an auction if the level suits one, and undo it if it goes wrong.
+    """Hold an auction if the settings and the level suit one, and undo it if it goes wrong.
 
     Prices never settle where a few heavy nodes, or many alike, swing between the blocks together.
     """
-    if not suits_auction(partition):
+    if not settings.auction or settings.connected or not suits_auction(partition):
         return False
     blocks, before = partition.blocks.copy(), partition.sampled_cut_share(_SAMPLED_NODES)
     bearable = _TOLERANCE * before + partition.eviction_share()
