@@ -6,7 +6,7 @@ every submodule, is internal and may change.
 
 from dmgp.api import Result, partition
 from dmgp.errors import InputError
-from dmgp.graphs import CSR, Edges, GraphFile
+from dmgp.inputs import CSR, Edges, GraphFile
 from dmgp.version import __version__
 
 __all__ = ["CSR", "Edges", "GraphFile", "InputError", "Result", "__version__", "partition"]

@@ -6,8 +6,8 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from dmgp.config import resolve
-from dmgp.progress import Progress
+from dmgp.runtime.progress import Progress
+from dmgp.settings import resolve
 
 if TYPE_CHECKING:
     import numpy as np
@@ -66,7 +66,7 @@ def partition(
     progress = Progress()
     with progress.timed("startup"):
         from dmgp.comm.job import private_communicator
-        from dmgp.run import Run
+        from dmgp.driver.run import Run
 
     with private_communicator(comm) as private:
         with private.agreed_errors():

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 SIZES = (1, 2, 3, 5)
@@ -136,4 +137,26 @@ def small_parts(request, monkeypatch):
         monkeypatch.setattr("dmgp.jit.threads.MIN_WORK_PER_PART", 300)
         monkeypatch.setattr("dmgp.coarsening.contraction.BATCH_ARCS", 2000)
         monkeypatch.setattr("dmgp.graph.building.BATCH_EDGES", 5000)
-        monkeypatch.setattr("dmgp.io.text.BLOCK_BYTES", 300)
+        monkeypatch.setattr("dmgp.io.text.shares.BLOCK_BYTES", 300)
+
+
+@pytest.fixture
+def after(on_ranks):
+    """The blocks that a step leaves: the same on any ranks, and with the books kept right."""
+    from oracles import assert_all_equal, block_weights, cut_of, gathered, partition_of
+
+    def run(step, matrix, blocks, k, limit, weights=None):
+        def work(comm):
+            partition = partition_of(comm, matrix, blocks, k, limit, weights)
+            step(partition)
+            result = gathered(comm, partition.blocks)
+            assert partition.cut() == cut_of(matrix, result)
+            loads = block_weights(result, 1 if weights is None else weights, k)
+            assert np.array_equal(limit - partition.room[:, 0], loads)
+            return result
+
+        results = on_ranks(work)
+        assert_all_equal(results)
+        return results[0]
+
+    return run

@@ -8,7 +8,7 @@ from oracles import gathered, matrix_of
 
 from dmgp import GraphFile
 from dmgp.io.reading import read_graph
-from dmgp.progress import Progress
+from dmgp.runtime.progress import Progress
 
 
 def saved(writer):

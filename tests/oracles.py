@@ -4,11 +4,11 @@ import numpy as np
 import scipy.sparse as sp
 
 import dmgp
-from dmgp.arrays import narrowest
+from dmgp.blocks.partition import Partition
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import even_ranges
 from dmgp.graph.slice import Slice
-from dmgp.refinement.partition import Partition
+from dmgp.jit.arrays import narrowest
 
 
 def undirected(n, u, v, weights=None):

@@ -3,15 +3,19 @@
 import re
 from pathlib import Path
 
-SOURCES = {path: path.read_text() for path in (Path(__file__).parents[1] / "dmgp").rglob("*.py")}
+PACKAGE = Path(__file__).parents[1] / "dmgp"
+SOURCES = {path.relative_to(PACKAGE): path.read_text() for path in PACKAGE.rglob("*.py")}
 # A package imports only from layers before its own.
 LAYERS = [
-    {"comm", "jit"},
-    {"graph"},
-    {"coarsening", "refinement"},
-    {"initial", "generators"},
-    {"io"},
-    {"analysis", "bench"},
+    {"jit"},
+    {"comm"},
+    {"graph", "runtime"},
+    {"coarsening", "blocks", "generators"},
+    {"initial", "constraints"},
+    {"refinement"},
+    {"multilevel", "io"},
+    {"driver", "analysis"},
+    {"bench"},
     {"cli"},
 ]
 LAYER_OF = {package: number for number, packages in enumerate(LAYERS) for package in packages}
@@ -28,8 +32,20 @@ def test_only_comm_imports_mpi4py():
 
 def test_imports_point_one_way():
     for path, text in SOURCES.items():
-        package = path.parent.name
+        package = path.parts[0]
         for imported in set(re.findall(r"from dmgp\.(\w+)", text)) & LAYER_OF.keys() - {package}:
-            assert package == "dmgp" or LAYER_OF[imported] < LAYER_OF[package], (
+            assert package.endswith(".py") or LAYER_OF[imported] < LAYER_OF[package], (
                 f"{path} imports {imported}"
             )
+
+
+def test_only_the_public_face_and_the_settings_lie_at_the_top():
+    loose = {path.stem for path in SOURCES if len(path.parts) == 1}
+    assert loose == {"__init__", "__main__", "api", "errors", "inputs", "settings", "version"}
+
+
+def test_every_package_has_tests_and_is_marked_internal():
+    for path, text in SOURCES.items():
+        if path.name == "__init__.py" and len(path.parts) > 1:
+            assert text.startswith('"""Internal:'), path
+            assert list((Path(__file__).parent / path.parts[0]).rglob("test_*.py")), path

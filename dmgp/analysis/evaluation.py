@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, I64Table
-from dmgp.balance import Balance
+from dmgp.blocks.balance import Balance
 from dmgp.graph.adjacency import Adjacency, arcs_of
 from dmgp.graph.components import components
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import even_ranges
 from dmgp.graph.router import Router
+from dmgp.jit.arrays import I32, I64, I64Table
 from dmgp.jit.column import load
 from dmgp.jit.grouping import group_by, sum_by
 from dmgp.jit.kernels import kernel

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from dmgp.analysis.louvain import modularity
-from dmgp.arrays import Array
 from dmgp.coarsening.level import Coarsener
 from dmgp.comm.communicator import Communicator
-from dmgp.config import resolve
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import balanced_ranges, redistribute
-from dmgp.io.loaded import Loaded
-from dmgp.progress import Progress
+from dmgp.io.accept.loaded import Loaded
+from dmgp.jit.arrays import Array
+from dmgp.runtime.progress import Progress
+from dmgp.settings import resolve
 
 # Below this modularity, clusters cannot hide enough edges for the levels to shrink by themselves.
 _LOW_MODULARITY = 0.6

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I64, U8, offsets_of
 from dmgp.coarsening.contraction import contract
 from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_around, prefetch_rows
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router, fetch
+from dmgp.jit.arrays import I64, U8, offsets_of
 from dmgp.jit.column import load
 from dmgp.jit.hashing import random_below, random_bits, subseed
 from dmgp.jit.kernels import kernel

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from dmgp.config import (
+from dmgp.errors import InputError
+from dmgp.inputs import GENERATOR_PREFIX
+from dmgp.settings import (
     Check,
     checked,
     list_of,
@@ -20,8 +22,6 @@ from dmgp.config import (
     unknown,
     whole_number,
 )
-from dmgp.errors import InputError
-from dmgp.graphs import GENERATOR_PREFIX
 
 PEERS = ("kaminpar", "pymetis", "ptscotch")
 

@@ -9,8 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dmgp.arrays import Array, row_runs
 from dmgp.bench.processes import DMGP, RunFailed, execute
+from dmgp.jit.arrays import Array, row_runs
 
 _ARCS_AT_ONCE = 1 << 22
 

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from dmgp.arrays import Array
 from dmgp.bench.experiment import Algorithm, Experiment
 from dmgp.bench.instance import Instance
 from dmgp.bench.processes import DMGP, RunFailed, execute, filled
+from dmgp.jit.arrays import Array
 
 _PYTHON_PEER = (sys.executable, "-m", "dmgp.bench.python_peers")
 # Debian links PT-Scotch against its Open MPI, whatever MPI dmgp uses.

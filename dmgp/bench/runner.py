@@ -15,8 +15,8 @@ from dmgp.bench.processes import DMGP, RunFailed, execute
 from dmgp.bench.programs import Job
 from dmgp.bench.results import Record
 from dmgp.errors import InputError
-from dmgp.graphs import GENERATOR_PREFIX
-from dmgp.progress import Progress
+from dmgp.inputs import GENERATOR_PREFIX
+from dmgp.runtime.progress import Progress
 
 
 class Task(NamedTuple):

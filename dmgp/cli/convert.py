@@ -7,7 +7,7 @@ import click
 from dmgp.cli.display import printable
 from dmgp.cli.options import PATH, graph_argument, quiet_option, threads_option
 from dmgp.cli.session import threaded_session
-from dmgp.graphs import GraphFile
+from dmgp.inputs import GraphFile
 
 
 @click.command()
@@ -28,9 +28,9 @@ def convert(
     Only HDF5 keeps an edge list's ids, and fractional weights in their units.
     """
     with threaded_session(-quiet, threads) as (comm, progress):
-        from dmgp.io.output import check_writable
+        from dmgp.io.output.graphs import output_format, write_graph
+        from dmgp.io.output.safe import check_writable
         from dmgp.io.reading import read_graph
-        from dmgp.io.writing import output_format, write_graph
 
         format_name = output_format(output, to)
         check_writable(comm, [output], [graph.path])

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dmgp.cli.launcher import reaches_terminal
-from dmgp.progress import Progress
+from dmgp.runtime.progress import Progress
 
 _REDRAW_SECONDS = 0.1
 

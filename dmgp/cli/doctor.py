@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+import dmgp
 from dmgp.cli.display import printable
 from dmgp.cli.launcher import launch
 from dmgp.cli.options import threads_option
@@ -21,16 +22,8 @@ from dmgp.cli.session import FAILURE, complain, session
 if TYPE_CHECKING:
     from dmgp.comm.communicator import Communicator
 
-_KERNEL_PACKAGES = (
-    "jit",
-    "graph",
-    "coarsening",
-    "initial",
-    "refinement",
-    "io",
-    "generators",
-    "analysis",
-)
+# These have no kernels, and need libraries that may be absent.
+_WITHOUT_KERNELS = ("dmgp.__main__", "dmgp.bench", "dmgp.cli")
 _WORDS_PER_RANK = 1 << 20
 _RANKS_SHOWN = 16
 
@@ -49,8 +42,8 @@ def doctor(fill_cache: bool, threads: int | None) -> int:
     Start it exactly as you would start a real job.
     """
     with session() as (comm, progress):
-        from dmgp.machine import choose_threads, usable_cores, versions
-        from dmgp.startup import load_kernels
+        from dmgp.runtime.machine import choose_threads, usable_cores, versions
+        from dmgp.runtime.startup import load_kernels
 
         _import_all_kernels()
         if fill_cache:
@@ -84,9 +77,8 @@ def doctor(fill_cache: bool, threads: int | None) -> int:
 
 
 def _import_all_kernels() -> None:
-    for name in _KERNEL_PACKAGES:
-        package = importlib.import_module(f"dmgp.{name}")
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+    for module in pkgutil.walk_packages(dmgp.__path__, "dmgp."):
+        if not module.name.startswith(_WITHOUT_KERNELS):
             importlib.import_module(module.name)
 
 

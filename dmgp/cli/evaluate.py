@@ -16,8 +16,8 @@ from dmgp.cli.options import (
     threads_option,
 )
 from dmgp.cli.session import threaded_session
-from dmgp.config import resolve
-from dmgp.graphs import GraphFile
+from dmgp.inputs import GraphFile
+from dmgp.settings import resolve
 
 
 @click.command()
@@ -48,11 +48,11 @@ def evaluate(
     """
     with threaded_session(-quiet, threads) as (comm, progress):
         from dmgp.analysis import evaluation
-        from dmgp.balance import Balance, weights_to_balance
+        from dmgp.blocks.balance import Balance, weights_to_balance
         from dmgp.graph.distributed import Graph
-        from dmgp.io.partition_input import read_partition
+        from dmgp.io.formats.partitions import read_partition
         from dmgp.io.reading import read_graph
-        from dmgp.startup import load_kernels
+        from dmgp.runtime.startup import load_kernels
 
         settings = resolve(None, flags)
         loaded = read_graph(comm, graph, progress)

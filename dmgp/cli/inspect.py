@@ -8,7 +8,7 @@ import click
 from dmgp.cli.display import table
 from dmgp.cli.options import graph_argument, json_option, quiet_option, threads_option
 from dmgp.cli.session import threaded_session
-from dmgp.graphs import GraphFile
+from dmgp.inputs import GraphFile
 
 
 @click.command()
@@ -32,7 +32,7 @@ def inspect(graph: GraphFile, k: int, as_json: bool, threads: int | None, quiet:
     with threaded_session(-quiet, threads) as (comm, progress):
         from dmgp.analysis import inspection
         from dmgp.io.reading import read_graph
-        from dmgp.startup import load_kernels
+        from dmgp.runtime.startup import load_kernels
 
         loaded = read_graph(comm, graph, progress)
         load_kernels(comm, progress, "dmgp.jit", "dmgp.graph", "dmgp.coarsening", "dmgp.analysis")

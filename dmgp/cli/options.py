@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from dmgp.graphs import FORMATS, GraphFile
+from dmgp.inputs import FORMATS, GraphFile
 
 Command = Callable[..., Any]
 

@@ -11,8 +11,8 @@ import click
 from dmgp.cli.display import printable, table
 from dmgp.cli.options import PATH, balance_options, graph_argument, threads_option
 from dmgp.cli.session import INFEASIBLE, complain, session
-from dmgp.config import PRESETS, SPARSIFIERS, resolve
-from dmgp.graphs import GENERATOR_PREFIX, GraphFile
+from dmgp.inputs import GENERATOR_PREFIX, GraphFile
+from dmgp.settings import PRESETS, SPARSIFIERS, resolve
 
 _VIOLATIONS_SHOWN = 5
 
@@ -91,9 +91,9 @@ def partition(
     output = output or _default_output(os.fspath(graph.path), k)
     with session(verbose - quiet) as (comm, progress):
         with progress.timed("startup"):
-            from dmgp.io.output import check_writable, output_file
-            from dmgp.io.partition_output import write_partition
-            from dmgp.run import Run
+            from dmgp.driver.run import Run
+            from dmgp.io.output.partitions import write_partition
+            from dmgp.io.output.safe import check_writable, output_file
 
         run = Run(comm, k, comm.on_root(lambda: resolve(config, flags)), progress)
         check_writable(comm, [output, *filter(None, [report_path])], [graph.path, config])

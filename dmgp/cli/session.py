@@ -16,7 +16,7 @@ from dmgp.cli.allocator import keep_freed_memory
 from dmgp.cli.display import display_for, printable
 from dmgp.cli.launcher import mismatch
 from dmgp.errors import AGREED_ERRORS, InputError
-from dmgp.progress import Progress
+from dmgp.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from dmgp.comm.communicator import Communicator
@@ -51,7 +51,7 @@ def session(verbosity: int = 0) -> Iterator[tuple[Communicator, Progress]]:
         ) from None
     if explanation := mismatch(job.world_size(), job.library_version()):
         raise BadLaunch(explanation)
-    import dmgp.startup  # noqa: F401
+    import dmgp.runtime.startup  # noqa: F401
 
     gc.freeze()
     gc.enable()
@@ -82,7 +82,7 @@ def threaded_session(
     """A session whose kernels run on the requested threads, by default the rank's fair share."""
     with session(verbosity) as (comm, progress):
         from dmgp.jit.threads import using_threads
-        from dmgp.machine import choose_threads
+        from dmgp.runtime.machine import choose_threads
 
         with using_threads(choose_threads(comm, threads, progress)):
             yield comm, progress

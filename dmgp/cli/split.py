@@ -7,7 +7,7 @@ import click
 from dmgp.cli.display import printable
 from dmgp.cli.options import PATH, graph_argument, quiet_option, threads_option
 from dmgp.cli.session import threaded_session
-from dmgp.graphs import GraphFile
+from dmgp.inputs import GraphFile
 
 
 @click.command()
@@ -32,10 +32,10 @@ def split(
     A file holds the block's rows in local ids, the original ids, and its halo with their owners.
     """
     with threaded_session(-quiet, threads) as (comm, progress):
-        from dmgp.io.block_files import check_folder, write_blocks
-        from dmgp.io.partition_input import read_partition
+        from dmgp.io.formats.partitions import read_partition
+        from dmgp.io.output.block_files import check_folder, write_blocks
         from dmgp.io.reading import read_graph
-        from dmgp.startup import load_kernels
+        from dmgp.runtime.startup import load_kernels
 
         check_folder(comm, folder)
         loaded = read_graph(comm, graph, progress)

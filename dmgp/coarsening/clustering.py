@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, Array, narrowest
 from dmgp.coarsening import propagation
 from dmgp.coarsening.propagation import FAVOURITE, FILL_BITS, MERGED, NONE, WEIGHT, Clusters
 from dmgp.coarsening.two_hop import Singletons, pair_singletons
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
+from dmgp.jit.arrays import I32, I64, Array, narrowest
 from dmgp.jit.column import column
 from dmgp.jit.gaps import gather_parts
 from dmgp.jit.hashing import subseed

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, Array, I64Table, narrowest, offsets_of
 from dmgp.coarsening.merging import Groups, Rows, Sources, merge
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import balanced_ranges, move_values
 from dmgp.graph.router import Router
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I32, I64, Array, I64Table, narrowest, offsets_of
 from dmgp.jit.column import column
 from dmgp.jit.gaps import truncate
 from dmgp.jit.grouping import group_by, sum_by

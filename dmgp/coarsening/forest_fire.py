@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I64, U32, I64Table, offsets_of
 from dmgp.graph.adjacency import arcs_of
 from dmgp.graph.ghosts import localize
 from dmgp.graph.router import Router
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I64, U32, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.grouping import group_by
 from dmgp.jit.hashing import random_below, random_bits, random_fraction, subseed

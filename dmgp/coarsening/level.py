@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, Array
 from dmgp.coarsening.clustering import cluster
 from dmgp.coarsening.contraction import contract
 from dmgp.coarsening.sparsification import sparsify
 from dmgp.comm.communicator import Communicator
-from dmgp.config import Settings
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import NODE_LOAD, balanced_ranges, redistribute
 from dmgp.graph.router import Router, fetch
 from dmgp.graph.slice import Slice
-from dmgp.progress import Progress
+from dmgp.jit.arrays import I32, I64, Array
+from dmgp.runtime.progress import Progress
+from dmgp.settings import Settings
 
 # A level that would keep more than this share of its nodes is not worth making.
 _BARELY_SHRINKS = 0.8

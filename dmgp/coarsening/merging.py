@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I64, Array
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_rows, preload_around
 from dmgp.graph.distributed import Graph
+from dmgp.jit.arrays import I64, Array
 from dmgp.jit.column import Column, column, load, preload, store
 from dmgp.jit.gaps import close_gaps
 from dmgp.jit.kernels import kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, U8, Bools, I64Table
 from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_rows, preload_around
+from dmgp.jit.arrays import I32, I64, U8, Bools, I64Table
 from dmgp.jit.column import Column, load, preload, store
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.intrinsics import bit_length, float_bits, prefetch, signed

@@ -4,11 +4,11 @@ import importlib
 from collections.abc import Callable
 from functools import partial
 
-from dmgp.arrays import Array
 from dmgp.coarsening.threshold import keep_highest
-from dmgp.config import Settings
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import Array
 from dmgp.jit.hashing import subseed
+from dmgp.settings import Settings
 
 # The edges of all levels sum to at most this many times the input's.
 EDGE_BUDGET = 6

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, Array, offsets_of
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.adjacency import arcs_of
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I64, Array, offsets_of
 from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.gaps import close_gaps, truncate
 from dmgp.jit.hashing import edge_fraction

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, Array, Bools, narrowest
 from dmgp.coarsening.propagation import NONE
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
+from dmgp.jit.arrays import I32, I64, Array, Bools, narrowest
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.hashing import random_fraction
 from dmgp.jit.kernels import kernel

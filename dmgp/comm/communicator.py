@@ -12,8 +12,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from mpi4py import MPI
 
-from dmgp.arrays import I64, Array, offsets_of
 from dmgp.errors import AGREED_ERRORS
+from dmgp.jit.arrays import I64, Array, offsets_of
 
 # Longer transfers are split, so that no MPI count nears 2^31.
 MAX_MESSAGE_BYTES = 1 << 30

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dmgp.arrays import F64, I64
+from dmgp.jit.arrays import F64, I64
 from dmgp.jit.column import Column, store
 from dmgp.jit.hashing import random_below, random_bits, random_fraction
 from dmgp.jit.intrinsics import bit_length

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dmgp.arrays import Array, narrowest
 from dmgp.comm.communicator import Communicator
-from dmgp.config import real_number, unknown, whole_number
 from dmgp.generators import edge_rules
 from dmgp.generators.geometric import geometric_edges
 from dmgp.generators.specification import Specification
@@ -17,11 +15,13 @@ from dmgp.graph.building import from_edges
 from dmgp.graph.checking import MAX_NODES, check_size
 from dmgp.graph.ownership import even_ranges
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import Array, narrowest
 from dmgp.jit.column import column
 from dmgp.jit.hashing import subseed
 from dmgp.jit.threads import even_parts, in_parallel
-from dmgp.progress import Progress
-from dmgp.startup import load_kernels
+from dmgp.runtime.progress import Progress
+from dmgp.runtime.startup import load_kernels
+from dmgp.settings import real_number, unknown, whole_number
 
 _COUNT, _SHARE = whole_number(1, MAX_NODES), real_number(0, 1)
 _DEFAULT_EDGES_PER_NODE = 8

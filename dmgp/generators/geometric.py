@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from dmgp.arrays import F64, I64, Array, narrowest
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.ownership import even_ranges
+from dmgp.jit.arrays import F64, I64, Array, narrowest
 from dmgp.jit.column import Column, column, store
 from dmgp.jit.grouping import group_by
 from dmgp.jit.hashing import random_fraction

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from dmgp.config import Check, checked, unknown
 from dmgp.errors import InputError
+from dmgp.settings import Check, checked, unknown
 
 
 class Specification:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dmgp.arrays import F64, I64, U32, Array, I64Table
+from dmgp.jit.arrays import F64, I64, U32, Array, I64Table
 from dmgp.jit.column import Column, preload
 from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline

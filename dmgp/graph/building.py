@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dmgp.arrays import I64, Array, narrowest, offsets_of
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.checking import narrow_weights
 from dmgp.graph.ownership import NODE_LOAD, even_ranges
 from dmgp.graph.router import Router
 from dmgp.graph.slice import Slice
 from dmgp.graph.tidying import merge_repeats
+from dmgp.jit.arrays import I64, Array, narrowest, offsets_of
 from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import kernel

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dmgp.arrays import Array, narrowest
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.graph import ghosts
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import Array, narrowest
 
 # A cluster's label shares 64 bits with other fields.
 MAX_NODES = 2**44

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dmgp.arrays import I32, I64
 from dmgp.graph.adjacency import Adjacency, arcs_of
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router, fetch
+from dmgp.jit.arrays import I32, I64
 from dmgp.jit.kernels import inline, kernel
 
 

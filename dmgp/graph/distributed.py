@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dmgp.arrays import F64, I64, I64Table, offsets_of
 from dmgp.graph.adjacency import Adjacency
 from dmgp.graph.ghosts import localize
 from dmgp.graph.halo import Halo
-from dmgp.graph.slice import Slice
+from dmgp.graph.slice import Share, Slice
+from dmgp.jit.arrays import F64, I64, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.kernels import kernel
 from dmgp.jit.threads import even_parts, in_parallel, row_parts
@@ -17,12 +17,12 @@ _SAMPLED_NODES = 256
 _MODEST_DEGREE = 4096
 
 
-class Graph:
+class Graph(Share):
     """One level of the hierarchy. Building it is collective, and uses up the slice."""
 
     def __init__(self, rows: Slice) -> None:
         self.comm = comm = rows.comm
-        self.ranges, self.n, self.first, self.owned = rows.ranges, rows.n, rows.first, rows.owned
+        self.ranges = rows.ranges
         self.offsets, self.edge_weights = rows.offsets, rows.edge_weights
         self.node_weights = rows.node_weights
         with comm.agreed_errors():
@@ -45,9 +45,6 @@ class Graph:
     def local(self) -> int:
         """The number of local ids: owned nodes and ghosts."""
         return self.owned + self.ghosts
-
-    def owned_ids(self) -> I64:
-        return np.arange(self.first, self.first + self.owned)
 
     def degrees_of(self, nodes: I64) -> I64:
         return self.offsets[nodes + 1] - self.offsets[nodes]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, U32, I64Table, offsets_of
 from dmgp.errors import InputError
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I64, U32, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.intrinsics import count_ones, unsigned
 from dmgp.jit.kernels import kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, Array, Bools, narrowest, offsets_of
 from dmgp.comm.communicator import Communicator
+from dmgp.jit.arrays import I32, I64, Array, Bools, narrowest, offsets_of
 from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.grouping import group_by
 from dmgp.jit.intrinsics import unsigned

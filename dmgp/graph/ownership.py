@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, Array, offsets_of
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I64, Array, offsets_of
 
 # A node costs about as much time and memory as this many arcs.
 NODE_LOAD = 4

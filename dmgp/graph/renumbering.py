@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, Array, narrowest
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.router import Router
+from dmgp.jit.arrays import I64, Array, narrowest
 from dmgp.jit.column import Column, column, store
 from dmgp.jit.intrinsics import prefetch
 from dmgp.jit.kernels import kernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, Array
 from dmgp.comm.communicator import Communicator
+from dmgp.jit.arrays import I64, Array
 from dmgp.jit.intrinsics import unsigned
 from dmgp.jit.kernels import inline, kernel
 

@@ -4,12 +4,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmgp.arrays import I64, Array, I64Table
 from dmgp.comm.communicator import Communicator
+from dmgp.jit.arrays import I64, Array, I64Table
+
+
+class Share:
+    """The ids that a rank owns, of all that `ranges` divides among the ranks of `comm`."""
+
+    comm: Communicator
+    ranges: I64
+
+    @property
+    def n(self) -> int:
+        return self.ranges.item(-1)
+
+    @property
+    def first(self) -> int:
+        """The global id of the first owned node."""
+        return self.ranges.item(self.comm.rank)
+
+    @property
+    def owned(self) -> int:
+        return self.ranges.item(self.comm.rank + 1) - self.first
+
+    def owned_ids(self) -> I64:
+        return np.arange(self.first, self.first + self.owned)
 
 
 @dataclass
-class Slice:
+class Slice(Share):
     """The rows of nodes ranges[rank] up to ranges[rank + 1] of a simple undirected graph.
 
     An edge is stored as two arcs, one at each end, in any order within a row. The weights of all
@@ -22,22 +45,6 @@ class Slice:
     neighbours: Array  # Global ids, of type narrowest(n).
     edge_weights: Array | None  # uint32 or int64, the same on all ranks. None means all 1.
     node_weights: I64Table  # A row per owned node, a column per kind of weight.
-
-    @property
-    def n(self) -> int:
-        return int(self.ranges[-1])
-
-    @property
-    def first(self) -> int:
-        """The global id of the first owned node."""
-        return int(self.ranges[self.comm.rank])
-
-    @property
-    def owned(self) -> int:
-        return len(self.offsets) - 1
-
-    def owned_ids(self) -> I64:
-        return np.arange(self.first, self.first + self.owned)
 
     def degrees(self) -> I64:
         return np.diff(self.offsets)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I64
 from dmgp.graph.adjacency import arcs_of
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I64
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.kernels import kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, offsets_of, row_runs
 from dmgp.graph.adjacency import arcs_of, degree_of
 from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I64, offsets_of, row_runs
 from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.gaps import close_gaps, truncate
 from dmgp.jit.kernels import inline, kernel

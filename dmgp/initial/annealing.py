@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import F64, I32, I64, U32, I64Table
 from dmgp.graph.adjacency import arcs_of, degree_of
 from dmgp.graph.distributed import Graph
 from dmgp.initial.piece import Piece, extract
 from dmgp.initial.splitting import Gathered
+from dmgp.jit.arrays import F64, I32, I64, U32, I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import random_below, random_bits, random_fraction
 from dmgp.jit.kernels import allocating_kernel, inline, routine

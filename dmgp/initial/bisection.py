@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, U8, U32, F64Table, I64Table
 from dmgp.initial.fm import Bisection, Score, improve, new_bisection
 from dmgp.initial.piece import Goal, Piece, extract
 from dmgp.initial.portfolio import best_start
 from dmgp.initial.shrinking import shrink
+from dmgp.jit.arrays import I32, I64, U8, U32, F64Table, I64Table
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.kernels import allocating_kernel, allocating_routine
 

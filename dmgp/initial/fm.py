@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I64, U8, U32, Bools, I64Table
 from dmgp.graph.adjacency import arcs_of
 from dmgp.initial.heap import Heap, clear, pop, push, size_of
 from dmgp.initial.piece import Goal, Piece
+from dmgp.jit.arrays import I64, U8, U32, Bools, I64Table
 from dmgp.jit.intrinsics import signed
 from dmgp.jit.kernels import allocating_routine, inline, routine
 

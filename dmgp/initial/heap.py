@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dmgp.arrays import I64, U32
+from dmgp.jit.arrays import I64, U32
 from dmgp.jit.intrinsics import unsigned
 from dmgp.jit.kernels import inline, routine
 

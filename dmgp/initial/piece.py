@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import F64, I32, I64, U32, I64Table
 from dmgp.graph.adjacency import arcs_of, bulk_of
+from dmgp.jit.arrays import F64, I32, I64, U32, I64Table
 from dmgp.jit.hashing import random_below
 from dmgp.jit.kernels import allocating_routine, inline, routine
 

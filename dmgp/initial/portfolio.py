@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dmgp.arrays import U8, U32
 from dmgp.graph.adjacency import arcs_of
 from dmgp.initial.fm import Bisection, flip, improve, measure
 from dmgp.initial.heap import clear, pop, size_of
 from dmgp.initial.piece import Goal, Piece, share_of, shuffle
+from dmgp.jit.arrays import U8, U32
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.kernels import inline, routine
 

@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, U8, I64Table
-from dmgp.balance import Balance, as_weights
+from dmgp.blocks.balance import Balance, as_weights
 from dmgp.initial.bisection import Batch, bisect_pieces
 from dmgp.initial.piece import Piece
+from dmgp.jit.arrays import I32, I64, U8, I64Table
 from dmgp.jit.grouping import group_by, sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.threads import in_parallel, row_parts

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmgp.arrays import F64, I64, U32
 from dmgp.graph.adjacency import arcs_of
 from dmgp.initial.piece import Goal, Piece, share_of, shuffle
+from dmgp.jit.arrays import F64, I64, U32
 from dmgp.jit.intrinsics import unsigned
 from dmgp.jit.kernels import allocating_routine, inline, routine
 

@@ -5,13 +5,13 @@ The initial partition is the case of a single block, which goes to the root.
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, U32, Array, offsets_of
-from dmgp.balance import Balance
+from dmgp.blocks.balance import Balance
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_rows
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
 from dmgp.initial.piece import Piece
 from dmgp.initial.recursion import halve
+from dmgp.jit.arrays import I32, I64, U32, Array, offsets_of
 from dmgp.jit.column import load
 from dmgp.jit.grouping import group_by
 from dmgp.jit.kernels import kernel

@@ -6,8 +6,8 @@ from itertools import islice
 from pathlib import Path
 
 from dmgp.errors import InputError
-from dmgp.io.streams import open_text, reading
-from dmgp.io.text import Line, first_lines
+from dmgp.io.text.shares import Line, first_lines
+from dmgp.io.text.streams import open_text, reading
 
 _MAGIC = {b"\x89HDF\r\n\x1a\n": "hdf5", b"\x93NUMPY": "npy", b"PAR1": "parquet"}
 _BINARY = {*_MAGIC.values(), "parhip"}

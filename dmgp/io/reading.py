@@ -8,28 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from dmgp.arrays import I32
 from dmgp.comm.communicator import Communicator
-from dmgp.config import checked, unknown, whole_number
 from dmgp.errors import InputError
 from dmgp.graph.checking import MAX_NODES, integers
 from dmgp.graph.ownership import move_values
-from dmgp.graphs import CSR, GENERATOR_PREFIX, Edges, GraphFile
+from dmgp.inputs import CSR, GENERATOR_PREFIX, Edges, GraphFile
+from dmgp.io.accept.loaded import Loaded
 from dmgp.io.detection import detect
-from dmgp.io.loaded import Loaded
-from dmgp.io.memory import read_csr, read_edges, read_matrix
-from dmgp.progress import Progress
+from dmgp.io.formats.in_memory import read_csr, read_edges, read_matrix
+from dmgp.jit.arrays import I32
+from dmgp.runtime.progress import Progress
+from dmgp.settings import checked, unknown, whole_number
 
 # Readers are imported on demand, so that a run loads only the libraries and kernels that it needs.
 _READERS = {
-    "metis": "dmgp.io.metis",
-    "parhip": "dmgp.io.parhip",
-    "hdf5": "dmgp.io.hdf5_graph",
-    "edgelist": "dmgp.io.edge_list",
-    "dimacs": "dmgp.io.coordinates",
-    "matrix-market": "dmgp.io.coordinates",
-    "npy": "dmgp.io.npy",
-    "parquet": "dmgp.io.parquet",
+    "metis": "dmgp.io.formats.metis",
+    "parhip": "dmgp.io.formats.parhip",
+    "hdf5": "dmgp.io.formats.hdf5",
+    "edgelist": "dmgp.io.formats.edge_list",
+    "dimacs": "dmgp.io.formats.dimacs_and_mtx",
+    "matrix-market": "dmgp.io.formats.dimacs_and_mtx",
+    "npy": "dmgp.io.formats.npy",
+    "parquet": "dmgp.io.formats.parquet",
 }
 _WITH_OWN_IDS = ("edgelist", "npy", "parquet")
 
@@ -84,7 +84,7 @@ def read_initial(
         return None
     with progress.timed("read"):
         if is_path:
-            reader = _import("dmgp.io.partition_input", progress)
+            reader = _import("dmgp.io.formats.partitions", progress)
             return reader.read_partition(loaded, Path(initial), k, progress)[0]
         with comm.agreed_errors():
             blocks = integers(initial, "initial", below=k).astype(np.int32)

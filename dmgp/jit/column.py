@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I64, U32, Array
+from dmgp.jit.arrays import I64, U32, Array
 from dmgp.jit.intrinsics import prefetch, signed, unsigned
 from dmgp.jit.kernels import inline
 

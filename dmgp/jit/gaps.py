@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from dmgp.arrays import Array
+from dmgp.jit.arrays import Array
 from dmgp.jit.threads import in_parallel
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmgp.arrays import I32, I64, I64Table
+from dmgp.jit.arrays import I32, I64, I64Table
 from dmgp.jit.kernels import kernel
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, U8, Array
+from dmgp.jit.arrays import I64, U8, Array
 from dmgp.jit.gaps import gather_parts
 from dmgp.jit.intrinsics import bytes_within, count_ones, unsigned
 from dmgp.jit.kernels import kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import I64, U32
+from dmgp.jit.arrays import I64, U32
 from dmgp.jit.intrinsics import bit_length, unsigned
 from dmgp.jit.kernels import inline, kernel
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dmgp.arrays import I64
+from dmgp.jit.arrays import I64
 
 T = TypeVar("T")
 

@@ -1,1 +1,1 @@
-"""Internal: rebalancing and improving the partition of one level."""
+"""Internal: ways to lower the cut of a partition."""

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from dmgp.arrays import I64, narrowest
+from dmgp.blocks.moves import Moves
+from dmgp.blocks.partition import Partition
+from dmgp.blocks.rating import Ratings
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_rows, preload_around
+from dmgp.jit.arrays import I64, narrowest
 from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.intrinsics import float_bits, signed
 from dmgp.jit.kernels import inline, kernel
 from dmgp.jit.threads import even_parts, in_parallel
-from dmgp.refinement.moves import Moves
-from dmgp.refinement.partition import Partition
-from dmgp.refinement.rating import Ratings
 
 # A priority is the gain as a float of this many bits, then some random ones.
 _GAIN_BITS, _MIN_RANDOM_BITS, _MAX_PRIORITY_BITS = 10, 6, 24

@@ -9,8 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmgp.arrays import F64, I64, I64Table
+from dmgp.blocks.moves import Moves
+from dmgp.blocks.partition import Partition
+from dmgp.blocks.quota import admit, bucket_scales
 from dmgp.graph.distributed import Graph
+from dmgp.jit.arrays import F64, I64, I64Table
 from dmgp.jit.gaps import gather_parts
 from dmgp.jit.hashing import subseed
 from dmgp.jit.lanes import LANES, MAX_BLOCKS
@@ -18,9 +21,6 @@ from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import even_parts, in_parallel
 from dmgp.refinement import bidding
 from dmgp.refinement.bidding import ARRIVING, LEAVING, Bids, Market
-from dmgp.refinement.moves import Moves
-from dmgp.refinement.partition import Partition
-from dmgp.refinement.quota import admit, bucket_scales
 
 # Below this share of cut edges, visiting only the boundary is cheaper. Fewer blocks cut less.
 _MIN_CUT, _MIN_CUT_PER_BLOCK = 0.15, 0.02

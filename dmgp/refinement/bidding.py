@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.arrays import F32, F64, I64, U8, I64Table
+from dmgp.blocks.moves import Moves
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_around, prefetch_rows
+from dmgp.jit.arrays import F32, F64, I64, U8, I64Table
 from dmgp.jit.column import load
 from dmgp.jit.hashing import random_below, random_bits, random_fraction
 from dmgp.jit.intrinsics import float_bits, unsigned
 from dmgp.jit.kernels import kernel
 from dmgp.jit.lanes import best_two
-from dmgp.refinement.moves import Moves
 
 NOISE_PERIOD = 1024
 

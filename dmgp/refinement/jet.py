@@ -8,15 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmgp.arrays import I64
+from dmgp.blocks.moves import Moves
+from dmgp.blocks.partition import Partition
+from dmgp.blocks.rating import FULL_HEAT, INNER
+from dmgp.constraints.diffusion import diffuse
+from dmgp.constraints.rebalancing import contain, has_thick_boundary, relieve
+from dmgp.jit.arrays import I64
 from dmgp.jit.hashing import subseed
 from dmgp.jit.scanning import positions_of
 from dmgp.refinement.afterburner import Afterburner
-from dmgp.refinement.diffusion import diffuse
-from dmgp.refinement.moves import Moves
-from dmgp.refinement.partition import Partition
-from dmgp.refinement.rating import FULL_HEAT, INNER
-from dmgp.refinement.rebalancing import contain, has_thick_boundary, relieve
 
 # Blocks with less than this share of the mean room take no evicted nodes: they would overflow.
 _DEAD_ZONE = 0.25

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from dmgp.arrays import I64Table
+from dmgp.blocks.moves import Moves
+from dmgp.blocks.partition import Partition
+from dmgp.blocks.quota import admit
+from dmgp.blocks.rating import NO_BLOCK
+from dmgp.constraints.rebalancing import contain, has_thick_boundary, rebalance
+from dmgp.jit.arrays import I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.scanning import positions_of
 from dmgp.refinement.afterburner import Afterburner
-from dmgp.refinement.moves import Moves
-from dmgp.refinement.partition import Partition
-from dmgp.refinement.quota import admit
-from dmgp.refinement.rating import NO_BLOCK
-from dmgp.refinement.rebalancing import contain, has_thick_boundary, rebalance
 
 # Rounds go on while they reduce the cut by this share.
 _MIN_PROGRESS = 0.002

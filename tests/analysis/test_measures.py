@@ -8,10 +8,10 @@ from oracles import assert_all_equal, block_weights, cut_of, own, pieces_per_blo
 from dmgp.analysis.evaluation import evaluate
 from dmgp.analysis.inspection import inspect
 from dmgp.analysis.louvain import modularity
-from dmgp.balance import Balance
-from dmgp.config import Settings
+from dmgp.blocks.balance import Balance
 from dmgp.graph.distributed import Graph
-from dmgp.progress import Progress
+from dmgp.runtime.progress import Progress
+from dmgp.settings import Settings
 
 pytestmark = pytest.mark.mpi
 

@@ -16,7 +16,7 @@ SECONDS_TO_END = 20
 # dmgp's command line, with a fault that strikes one rank when a given function is called.
 FAULTY = """
 import os, resource, sys, time
-import dmgp.io.output, dmgp.io.partition_output, dmgp.multilevel
+import dmgp.io.output.safe, dmgp.io.output.partitions, dmgp.multilevel.cycle
 from dmgp.cli.main import main
 
 def pause():
@@ -37,7 +37,7 @@ def inject(rank, module, name, fault):
     if os.environ.get("PMI_RANK", "0") == str(rank):
         setattr(module, name, lambda *arguments: fault() or original(*arguments))
 
-writing, working = (dmgp.io.partition_output, "as_lines"), (dmgp.multilevel, "refine")
+writing, working = (dmgp.io.output.partitions, "as_lines"), (dmgp.multilevel.cycle, "refine")
 exec(sys.argv.pop(1))
 main()
 """

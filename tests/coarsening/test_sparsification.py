@@ -5,7 +5,7 @@ from oracles import assert_all_equal, matrix_of, partition_on, same_matrix, slic
 
 from dmgp.coarsening.sparsification import sparsify
 from dmgp.coarsening.threshold import keep_highest
-from dmgp.config import SPARSIFIERS, Settings
+from dmgp.settings import SPARSIFIERS, Settings
 
 THINNING = [name for name in SPARSIFIERS if name != "none"]
 

@@ -6,13 +6,13 @@ import samples
 import scipy.sparse as sp
 from oracles import assert_all_equal, gathered, matrix_of, partition_on, same_matrix, slice_of
 
-from dmgp.arrays import offsets_of
 from dmgp.coarsening.clustering import cluster
 from dmgp.coarsening.contraction import _Contraction, contract
 from dmgp.coarsening.threshold import keep_highest
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import even_ranges
 from dmgp.graph.symmetry import find_asymmetry
+from dmgp.jit.arrays import offsets_of
 
 pytestmark = pytest.mark.mpi
 
@@ -80,6 +80,6 @@ def test_the_width_of_storage_does_not_change_the_partition(on_ranks, monkeypatc
         return partition_on(comm, MATRIX, 3, nodes_per_block=20)[0]
 
     narrow = on_ranks(work, (1,))
-    monkeypatch.setattr("dmgp.arrays.NARROW_BELOW", 0)
+    monkeypatch.setattr("dmgp.jit.arrays.NARROW_BELOW", 0)
     monkeypatch.setattr("dmgp.comm.communicator.MAX_MESSAGE_BYTES", 512)
     assert_all_equal(narrow + on_ranks(work, (1, 3)))

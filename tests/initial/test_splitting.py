@@ -12,11 +12,11 @@ from oracles import (
     slice_of,
 )
 
-from dmgp.balance import Balance
-from dmgp.config import Settings
+from dmgp.blocks.balance import Balance
 from dmgp.graph.distributed import Graph
-from dmgp.initial.schedule import Schedule
 from dmgp.initial.splitting import split_blocks
+from dmgp.multilevel.schedule import Schedule
+from dmgp.settings import Settings
 
 
 def split(comm, matrix, k, blocks=None, depth=0, **changes):

@@ -10,8 +10,8 @@ import scipy.io
 from files import load, metis_text, parhip_bytes, read
 from oracles import same_matrix, undirected
 
-from dmgp.io.writing import output_format, write_graph
-from dmgp.progress import Progress
+from dmgp.io.output.graphs import output_format, write_graph
+from dmgp.runtime.progress import Progress
 
 pytestmark = pytest.mark.mpi
 

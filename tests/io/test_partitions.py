@@ -5,10 +5,10 @@ import samples
 from files import load, metis_text
 from oracles import gathered, own
 
-from dmgp.io.block_files import write_blocks
-from dmgp.io.partition_input import read_partition
-from dmgp.io.partition_output import write_partition
-from dmgp.progress import Progress
+from dmgp.io.formats.partitions import read_partition
+from dmgp.io.output.block_files import write_blocks
+from dmgp.io.output.partitions import write_partition
+from dmgp.runtime.progress import Progress
 
 pytestmark = pytest.mark.mpi
 

@@ -61,7 +61,7 @@ def test_a_changed_callee_a_damaged_file_and_another_processor(convert, tmp_path
     before = stamps(cache)
     with open(tmp_path / "dmgp/jit/hashing.py", "a") as file:
         file.write("# changed\n")
-    (damaged,) = cache.rglob("dmgp.io.lines.*")
+    (damaged,) = cache.rglob("dmgp.io.output.lines.*")
     damaged.write_bytes(damaged.read_bytes()[:-100])
     convert(cache)
     after = stamps(cache)

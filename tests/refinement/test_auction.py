@@ -4,11 +4,11 @@ import pytest
 import samples
 from oracles import block_weights, cut_of, limit_of, own, partition_of, partition_on
 
-from dmgp.config import Settings
 from dmgp.jit.lanes import LANES, best_two
+from dmgp.multilevel.refine import refine
 from dmgp.refinement.auction import auction, suits_auction
 from dmgp.refinement.propagation import propagate_labels
-from dmgp.refinement.refine import refine
+from dmgp.settings import Settings
 
 COOLING = np.linspace(0.5, 0, 8).tolist()
 
@@ -98,7 +98,7 @@ def test_an_auction_that_does_harm_is_undone(after, monkeypatch):
 
     matrix = samples.planted(4000, 20_000, groups=4, inside=0.6)
     assert not np.array_equal(refined(), refined(auction=False))
-    monkeypatch.setattr("dmgp.refinement.refine.auction", scramble)
+    monkeypatch.setattr("dmgp.multilevel.refine.auction", scramble)
     assert np.array_equal(refined(), refined(auction=False))
 
 

@@ -1,0 +1,117 @@
+"""What each block should weigh, finally and after each halving on the way there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dmgp.errors import InputError
+from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import F64, I64, F64Table, I64Table
+from dmgp.settings import Settings
+
+# A block that will be split again may use this share of its slack. Its parts need the rest.
+_EARLY_SLACK = 0.7
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The final blocks. Tables have a row per block and a column per kind of node weight."""
+
+    shares: F64  # Of the total weight.
+    ideals: I64Table  # The share, rounded up.
+    limits: I64Table
+
+    @classmethod
+    def of(cls, k: int, totals: I64, settings: Settings) -> "Balance":
+        """The limits that the settings ask for, given the total of each kind of weight."""
+        epsilons = settings.epsilon if isinstance(settings.epsilon, tuple) else (settings.epsilon,)
+        if len(epsilons) not in (1, len(totals)):
+            raise InputError(
+                f"epsilon has {len(epsilons)} values, but nodes have {len(totals)} weight(s)"
+            )
+        check_targets(k, settings)
+        # Exact arithmetic on the decimals that the user wrote: 1.03 · 100 is 103, not a hair less.
+        sizes, size_of_block, counts = np.unique(
+            settings.targets or np.ones(k), return_inverse=True, return_counts=True
+        )
+        exact = np.array([Fraction(str(size)) for size in sizes.tolist()])
+        shares = exact / (exact * counts.astype(object)).sum()
+        factors = np.array([1 + Fraction(str(epsilon)) for epsilon in epsilons])
+        ideals = -(-shares[:, None] * totals.astype(object) // 1)
+        limits = np.minimum(factors * ideals // 1, totals.astype(object))
+        tables = (table.astype(np.int64)[size_of_block] for table in (ideals, limits))
+        return cls(shares.astype(float)[size_of_block], *tables)
+
+    @property
+    def k(self) -> int:
+        return len(self.shares)
+
+    @property
+    def depth(self) -> int:
+        """How many halvings lead to the final blocks."""
+        return (self.k - 1).bit_length()
+
+    def verdict(self, weights: I64Table, other_violations: Sequence[str] = ()) -> dict[str, Any]:
+        """The report's keys on how well these block weights meet the limits."""
+        overweight = (weights - self.ideals) / np.maximum(self.ideals, 1)
+        imbalances, several = overweight.max(axis=0).clip(0).tolist(), weights.shape[1] > 1
+        violations = [
+            f"block {block} weighs {weights[block, kind]:,}{f' in weight {kind + 1}' * several}, "
+            f"above its limit of {self.limits[block, kind]:,}"
+            for block, kind in np.argwhere(weights > self.limits).tolist()
+        ]
+        violations += other_violations
+        return {
+            "imbalance": max(imbalances),
+            "imbalances": imbalances,
+            "feasible": not violations,
+            "violations": violations,
+        }
+
+    def borders(self, depth: int) -> I64:
+        """After `depth` halvings, block b stands for final blocks borders[b] to borders[b + 1]."""
+        if depth >= self.depth:
+            return np.arange(self.k + 1)
+        return np.arange((1 << depth) + 1) * self.k >> depth
+
+    def capacities(self, borders: I64) -> F64Table:
+        """The sums of the limits between consecutive borders."""
+        return np.add.reduceat(self.limits.astype(float), borders[:-1])
+
+    def limits_at(self, depth: int) -> I64Table:
+        """The limits of the blocks after this many halvings."""
+        if depth >= self.depth:
+            return self.limits
+        borders = self.borders(depth)
+        ideals = np.add.reduceat(self.ideals.astype(float), borders[:-1])
+        return as_weights(ideals + _EARLY_SLACK * (self.capacities(borders) - ideals))
+
+
+def check_block_count(k: int, n: int) -> None:
+    if k > n:
+        raise InputError(f"k is {k:,}, but the graph has only {n:,} nodes")
+
+
+def check_targets(k: int, settings: Settings) -> None:
+    if settings.targets is not None and len(settings.targets) != k:
+        raise InputError(f"targets has {len(settings.targets)} values, but k is {k}")
+
+
+def weights_to_balance(rows: Slice, settings: Settings) -> I64Table:
+    """The columns that the setting `balance` names."""
+    if settings.balance == ("weights",):
+        return rows.node_weights
+    columns = {
+        "weights": rows.node_weights,
+        "nodes": np.ones(rows.owned, np.int64),
+        "edges": rows.degrees(),
+    }
+    return np.column_stack([columns[name] for name in settings.balance])
+
+
+def as_weights(values: np.ndarray) -> I64Table:
+    """Round floats down to weights, short of overflow."""
+    return np.minimum(values, np.nextafter(2.0**63, 0)).astype(np.int64)

@@ -1,0 +1,1 @@
+"""Internal: ways to meet what a partition must satisfy, at little cost in cut."""

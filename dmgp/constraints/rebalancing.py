@@ -1,0 +1,146 @@
+"""Moving the cheapest nodes out of overloaded blocks."""
+
+import numpy as np
+
+from dmgp.blocks.partition import Partition
+from dmgp.blocks.quota import Queue, admit, bucket_of, bucket_scales, reach
+from dmgp.blocks.rating import GAIN, INNER, INSIDE, NO_BLOCK, TARGET, Ratings, block_of, fits
+from dmgp.graph.adjacency import bulk_of
+from dmgp.graph.router import range_of
+from dmgp.jit.arrays import F64, I32, I64, Bools, I64Table
+from dmgp.jit.gaps import gather_parts
+from dmgp.jit.hashing import random_bits, subseed
+from dmgp.jit.kernels import kernel
+from dmgp.jit.scanning import positions_of
+from dmgp.jit.threads import even_parts
+
+# Below this share of cut edges the boundary is thin, and looking beyond it would dominate the time.
+_THIN_BOUNDARY = 0.03
+_DRAWS = 4
+# As a share of the total weight.
+_GROSS_EXCESS, _CONTAINING_ROUNDS = 0.005, 3
+
+
+# Room in a kind of weight that is not to be looked at.
+_UNLIMITED = 1 << 62
+
+
+def rebalance(partition: Partition, rounds: int, seed: int) -> None:
+    """Reduce the overload for at most this many rounds. Collective.
+
+    With one kind of weight, no other block becomes overloaded.
+    """
+    for step in range(rounds):
+        if partition.is_balanced():
+            return
+        everyone = has_thick_boundary(partition) or step >= 2
+        relieve(partition, None, everyone, subseed(seed, "rebalance", step))
+
+
+def contain(partition: Partition, everyone: bool, seed: int) -> None:
+    """Cut a gross overload down to one that a later step can remove cheaply. Collective."""
+    for step in range(_CONTAINING_ROUNDS):
+        if partition.excess() > _GROSS_EXCESS:
+            relieve(partition, None, everyone, subseed(seed, "contain", step))
+
+
+def has_thick_boundary(partition: Partition) -> bool:
+    """Whether inner nodes are worth a look when evicting. Collective; renews the ratings."""
+    return partition.cut() > _THIN_BOUNDARY * partition.graph.total_edge_weight
+
+
+def relieve(partition: Partition, dead_zone: F64 | None, everyone: bool, seed: int) -> None:
+    """One round of evictions. Inner nodes are considered only with `everyone`. Collective.
+
+    Given a `dead_zone`, any block with more room than that takes whatever comes, and may overflow.
+    """
+    scales, kinds = bucket_scales(partition.graph), partition.limits.shape[1]
+    _evict(partition, np.ones(kinds, bool), scales, dead_zone, everyone, seed)
+    # Each block may be full in another kind. Then they trade: a block that has too much of one
+    # kind sheds nodes that are mostly of that kind, to any block that has room in it.
+    for kind in range(kinds if kinds > 1 else 0):
+        only = np.arange(kinds) == kind
+        leaning = np.where(only, scales, -scales / (kinds - 1))
+        _evict(partition, only, leaning, dead_zone, everyone, subseed(seed, kind))
+
+
+def _evict(
+    partition: Partition,
+    kinds: Bools,
+    scales: F64,
+    dead_zone: F64 | None,
+    everyone: bool,
+    seed: int,
+) -> None:
+    """Pick nodes by their last ratings, stale or not, and rate only those picked anew."""
+    graph, ratings = partition.graph, partition.ratings
+    room = np.where(kinds, partition.room, _UNLIMITED)
+    overloaded, excess = room.min(axis=1) < 0, -room
+    if not overloaded.any():
+        return
+    if dead_zone is not None:
+        room[room <= dead_zone] = -1
+    nodes = positions_of(ratings.heats, 0, INNER if everyone else INNER - 1)
+    arrays = [nodes, np.empty(len(nodes), np.int32), np.empty(len(nodes), np.uint8)]
+
+    def enqueue(part: slice) -> int:
+        return _enqueue(
+            ratings, overloaded, room, scales, Queue(*(array[part] for array in arrays))
+        )
+
+    queue = Queue(*gather_parts(enqueue, even_parts(len(nodes), 3 * len(nodes)), arrays))
+    moves = partition.moves_within(
+        room, reach(graph, queue, excess, overloaded, graph.node_weights)
+    )
+    lots = np.empty(len(room) + 1, np.int64)
+    _share_out_lots(room, graph.weight_scales, lots)
+    if _draw_far_targets(
+        moves.nodes, graph.first, graph.node_weights, room, lots, seed, moves.targets
+    ):
+        moves = moves.where(moves.targets != NO_BLOCK)
+    partition.move(admit(graph, moves, room) if dead_zone is None else moves)
+
+
+@kernel
+def _enqueue(ratings: Ratings, overloaded: Bools, room: I64Table, scales: F64, queue: Queue) -> int:
+    """Keep the queue's nodes whose leaving would help, and rank them; return how many."""
+    count = kept = 0
+    for node in queue.nodes:
+        queue.nodes[count] = node
+        count += overloaded[block_of(ratings, node)]
+    for node in queue.nodes[:count]:
+        target, inside = ratings.table[node, TARGET], ratings.table[node, INSIDE]
+        # Where its favourite block is full, assume that a node loses all its edges.
+        welcome = (target != NO_BLOCK) & fits(ratings.node_weights, node, room, max(target, 0))
+        gain = welcome * (ratings.table[node, GAIN] + inside) - inside
+        bulk = bulk_of(ratings.node_weights, node, scales)
+        queue.nodes[kept], queue.blocks[kept] = node, block_of(ratings, node)
+        queue.buckets[kept] = bucket_of(gain, bulk)
+        kept += bulk > 0
+    return kept
+
+
+@kernel
+def _share_out_lots(room: I64Table, scales: F64, lots: I64) -> None:
+    lots[0] = 0
+    for block in range(len(room)):
+        free = 1.0
+        for kind, scale in enumerate(scales):
+            free = min(free, max(room[block, kind] + 1, 0) * scale)
+        lots[block + 1] = lots[block] + int(np.ceil(free * 2.0**30))
+
+
+@kernel
+def _draw_far_targets(
+    nodes: I64, first: int, weights: I64Table, room: I64Table, lots: I64, seed: int, targets: I32
+) -> int:
+    """Draw missing targets in proportion to their room; return how many nodes found none."""
+    failed = 0
+    for move, node in enumerate(nodes):
+        for draw in range(_DRAWS):
+            if targets[move] == NO_BLOCK and lots[-1]:
+                block = range_of(lots, random_bits(seed + draw, first + node) % lots[-1])
+                if fits(weights, node, room, block):
+                    targets[move] = block
+        failed += targets[move] == NO_BLOCK
+    return failed

@@ -1,0 +1,67 @@
+"""The parts of a run's report, all collective. docs/commands.md describes each key."""
+
+from typing import Any
+
+import numpy as np
+
+from dmgp.blocks.balance import Balance
+from dmgp.blocks.partition import Partition
+from dmgp.comm.communicator import Communicator
+from dmgp.constraints.fragments import graph_components
+from dmgp.jit.arrays import I32
+from dmgp.multilevel.cycle import PHASES
+from dmgp.multilevel.refine import fragments_of
+from dmgp.runtime.machine import peak_memory_bytes, versions
+from dmgp.runtime.progress import Progress
+from dmgp.settings import Settings
+
+
+def describe_partition(
+    partition: Partition, cut: float, balance: Balance, settings: Settings
+) -> dict[str, Any]:
+    graph, fragments = partition.graph, fragments_of(partition, settings)
+    broken = [
+        f"block {block} is not connected: it has {fragments[block]:,} stray piece(s)"
+        for block in np.flatnonzero(fragments)
+    ]
+    report = {"n": graph.n, "m": graph.m, "k": balance.k, "cut": cut}
+    report |= balance.verdict(balance.limits - partition.room, broken)
+    if settings.connected:
+        roots = np.count_nonzero(graph_components(graph) == graph.owned_ids())
+        report["graph_components"] = graph.comm.sum(int(roots))
+    return report
+
+
+def describe_migration(partition: Partition, homes: I32) -> dict[str, Any]:
+    graph, moved = partition.graph, partition.blocks != homes
+    nodes, weight = graph.comm.sum(
+        np.array([moved.sum(), graph.node_weights[moved, 0].sum()])
+    ).tolist()
+    return {
+        "moved_nodes": nodes,
+        "moved_weight": weight,
+        "moved_share": weight * float(graph.weight_scales[0]),
+    }
+
+
+def describe_costs(
+    comm: Communicator, progress: Progress, ghosts: int, settings: Settings
+) -> dict[str, Any]:
+    names = ("startup", "read", "partition", "write", *PHASES)
+    # The root takes part in every level, so its clock covers every phase.
+    seconds = comm.broadcast({name: progress.seconds[name] for name in names})
+    ranks = comm.collect({"memory": peak_memory_bytes(), "ghosts": ghosts, **vars(comm.traffic)})
+    return {
+        "seconds": seconds,
+        "ranks": comm.size,
+        "peak_memory_bytes": [rank["memory"] for rank in ranks],
+        "collectives": max(rank["collectives"] for rank in ranks),
+        "halo_exchanges": max(rank["halo_exchanges"] for rank in ranks),
+        "bytes_sent": [rank["bytes_sent"] for rank in ranks],
+        "ghosts": [rank["ghosts"] for rank in ranks],
+        "settings": {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in vars(settings).items()
+        },
+        "versions": versions(),
+    }

@@ -1,0 +1,1 @@
+"""Internal: reading a rank's share of the arrays in a binary file."""

@@ -1,0 +1,1 @@
+"""Internal: one reader for each format. `dmgp.io.reading` chooses among them."""

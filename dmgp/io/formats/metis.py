@@ -1,0 +1,193 @@
+"""Reading the METIS text format."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dmgp.comm.communicator import Communicator
+from dmgp.errors import InputError
+from dmgp.graph.checking import MAX_NODES, MAX_WEIGHT_KINDS
+from dmgp.graph.slice import Slice
+from dmgp.inputs import GraphFile
+from dmgp.io.accept.loaded import Loaded, accept_rows
+from dmgp.io.text.shares import Body, Line, body_of, first_lines, own_blocks, quoted
+from dmgp.jit.arrays import I64, U8, Array, I64Table, joined, narrowest, offsets_of
+from dmgp.jit.column import Column, column, store
+from dmgp.jit.intrinsics import signed, unsigned
+from dmgp.jit.kernels import kernel
+from dmgp.runtime.progress import Progress
+from dmgp.runtime.startup import load_kernels
+
+_NEWLINE, _ZERO, _PERCENT, _HASH = b"\n0%#"
+_BLANK = np.isin(np.arange(256), list(b' \t\r,;"'))
+_FINE, _NOT_A_NUMBER, _TOO_LARGE, _OUT_OF_RANGE, _INCOMPLETE, _SURPLUS = range(6)
+
+
+class Header(NamedTuple):
+    n: int
+    m: int
+    sizes: int  # 1 if each line starts with a node size, which dmgp does not use.
+    kinds: int  # Of node weights.
+    edge_weights: int  # 1 if each neighbour is followed by one.
+
+
+class _Rows(NamedTuple):
+    degrees: I64
+    node_weights: I64Table
+    neighbours: Column
+    edge_weights: Column
+
+
+def read(comm: Communicator, file: GraphFile, progress: Progress) -> Loaded:
+    path = Path(file.path)
+    header, body = comm.on_root(lambda: _open(path, comm.size))
+    load_kernels(comm, progress, __name__)
+    with comm.agreed_errors():
+        degrees, node_weights, neighbours, edge_weights = _parse_share(comm, header, body, 2**62)
+    lines, entries = comm.ranges(len(degrees)), comm.sum(len(neighbours))
+
+    # Blank lines may follow the last node. That node's own blank line may lack its newline.
+    ranges = np.minimum(lines, header.n)
+    owned = int(ranges[comm.rank + 1] - ranges[comm.rank])
+    with comm.agreed_errors():
+        if degrees[owned:].any() or (header.sizes + header.kinds and len(degrees) > owned):
+            _parse_share(comm, header, body, owned)
+    may_be_missing = not header.sizes + header.kinds and entries >= 2 * header.m
+    if lines[-1] < header.n - may_be_missing:
+        raise InputError(
+            f"{path}: the header promises {header.n:,} nodes, but the file ends after "
+            f"{lines[-1]:,}; is it truncated?"
+        )
+    ranges[-1] = header.n
+    owned = int(ranges[comm.rank + 1] - ranges[comm.rank])
+    offsets = offsets_of(np.append(degrees, 0)[:owned])
+    node_weights = node_weights if header.kinds else np.ones((owned, 1), np.int64)
+
+    rows = Slice(comm, ranges, offsets, neighbours, edge_weights, node_weights)
+    miscount = f"the header promises {header.m:,} edges, but the lines hold {entries:,} neighbours"
+    advice = f" ({miscount}; is the file truncated?)" if entries < 2 * header.m else ""
+    advice += "; --symmetrize adds what is missing"
+    graph = accept_rows(
+        Loaded(rows), str(path), progress, symmetrize=file.symmetrize, base=1, advice=advice
+    )
+    # Writers differ in how they count self-loops, repeats and one-way arcs.
+    counts = {entries // 2, (entries + graph.loops) // 2, graph.rows.count_edges()}
+    if header.m not in counts and not (file.symmetrize and header.m == entries):
+        raise InputError(f"{path}: {miscount}, not twice as many")
+    return graph
+
+
+def parse_header(line: Line) -> Header:
+    words = re.findall(r'[^\s,;"]+', line.text)
+    if not 2 <= len(words) <= 4 or not all(re.fullmatch("[0-9]{1,30}", word) for word in words):
+        raise line.error(f"expected the METIS header 'n m [fmt [ncon]]', not {quoted(line.text)}")
+    n, m, flags, kinds = [*map(int, words), 0, 0][:4]
+    if flags not in (0, 1, 10, 11, 100, 101, 110, 111):
+        raise line.error(f"fmt must be up to three digits that are 0 or 1, not {words[2]}")
+    weighted = flags // 10 % 10
+    if kinds > (MAX_WEIGHT_KINDS if weighted else 1):
+        raise line.error(
+            f"ncon is {kinds}, but needs node weights in fmt and is at most {MAX_WEIGHT_KINDS}"
+        )
+    return Header(n, m, flags // 100, weighted * max(kinds, 1), flags % 10)
+
+
+def is_comment(line: Line) -> bool:
+    return line.text.lstrip(' \t"').startswith(("%", "#"))
+
+
+def _open(path: Path, ranks: int) -> tuple[Header, Body]:
+    for line in first_lines(path):
+        if line.text.strip(' \t,;"') and not is_comment(line):
+            header, body = parse_header(line), body_of(path, line.stop, ranks)
+            if max(header.n - 1, header.m) > body.stop - body.start or header.n > MAX_NODES:
+                raise line.error(
+                    f"the header promises {header.n:,} nodes and {header.m:,} edges, "
+                    "more than the file can hold; is it truncated?"
+                )
+            return header, body
+    raise InputError(f"{path}: the file is empty: it has no METIS header")
+
+
+def _parse_share(
+    comm: Communicator, header: Header, body: Body, most_lines: int
+) -> tuple[I64, I64Table, Array, I64 | None]:
+    parts: list[list[Array]] = [[], [np.empty((0, header.kinds), np.int64)], [], []]
+    for block in own_blocks(comm, [body]):
+        most_numbers = len(block.text) // 2 + 1
+        most_rows = most_numbers // max(1, header.kinds) + 1
+        arrays = (
+            np.empty(len(block.text), np.int64),
+            np.empty((most_rows, header.kinds), np.int64),
+            np.empty(most_numbers, narrowest(header.n)),
+            np.empty(most_numbers * header.edge_weights, np.int64),
+        )
+        out = _Rows(arrays[0], arrays[1], column(arrays[2]), column(arrays[3]))
+        problem, position, lines, arcs = _parse(block.text, header, most_lines, out)
+        if problem:
+            raise block.error(position, _describe(problem, header))
+        most_lines -= lines
+        for part, array, count in zip(parts, arrays, (lines, lines, arcs, arcs), strict=True):
+            part.append(array[:count].copy() if header.kinds or array.ndim == 1 else array[:0])
+    edge_weights = joined(parts[3], np.int64) if header.edge_weights else None
+    neighbours = joined(parts[2], narrowest(header.n))
+    return joined(parts[0], np.int64), joined(parts[1], np.int64), neighbours, edge_weights
+
+
+def _describe(problem: int, header: Header) -> str:
+    return {
+        _NOT_A_NUMBER: "{} is negative or not a whole number",
+        _TOO_LARGE: "{} does not fit into 64 bits",
+        _OUT_OF_RANGE: f"the neighbour {{}} is out of range: it must be from 1 to {header.n}",
+        _INCOMPLETE: "the line lacks a weight that the header's fmt promises",
+        _SURPLUS: f"the header promises {header.n:,} nodes, but the file has more lines",
+    }[problem]
+
+
+@kernel
+def _parse(text: U8, header: Header, most_lines: int, out: _Rows) -> tuple[int, int, int, int]:
+    """Return a problem, its position, and the numbers of lines and arcs."""
+    leading, at, lines, arcs = header.sizes + header.kinds, 0, 0, 0
+    while at < len(text):
+        field, first_arc, start = 0, arcs, at
+        while _BLANK[text[at]]:
+            at += 1
+        is_node = (
+            text[at] != _PERCENT and text[at] != _HASH and (text[at] != _NEWLINE or not leading)
+        )
+        while text[unsigned(at)] != _NEWLINE:
+            if not is_node or _BLANK[text[unsigned(at)]]:
+                at += 1
+                continue
+            start, value = at, unsigned(0)
+            while np.uint8(text[unsigned(at)] - _ZERO) < 10:
+                value = value * unsigned(10) + unsigned(text[unsigned(at)] - _ZERO)
+                at += 1
+            number, after = signed(value), text[unsigned(at)]
+            if not (_BLANK[after] | (after == _NEWLINE)):
+                return _NOT_A_NUMBER, start, 0, 0
+            if at - start > 19 or number < 0:
+                return _TOO_LARGE, start, 0, 0
+            if field < leading:
+                if field >= header.sizes:
+                    out.node_weights[lines, field - header.sizes] = number
+            elif (field - leading) & header.edge_weights:
+                store(out.edge_weights, arcs - 1, number)
+            elif 1 <= number <= header.n:
+                store(out.neighbours, arcs, number - 1)
+                arcs += 1
+            else:
+                return _OUT_OF_RANGE, start, 0, 0
+            field += 1
+            at += after != _NEWLINE
+        at += 1
+        if is_node:
+            if field and lines >= most_lines:
+                return _SURPLUS, start, 0, 0
+            if field < leading or (field - leading) & header.edge_weights:
+                return _INCOMPLETE, start, 0, 0
+            out.degrees[lines] = arcs - first_arc
+            lines += 1
+    return _FINE, 0, lines, arcs

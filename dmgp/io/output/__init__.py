@@ -1,0 +1,1 @@
+"""Internal: everything that writes a file. `safe` makes each appear whole or not at all."""

@@ -1,0 +1,1 @@
+"""Internal: what a rank runs on: its machine, loading its kernels, and its clock and progress."""
