@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dmgp.analysis.louvain import modularity
-from dmgp.coarsening.level import Coarsener
+from dmgp.coarsening.level import Coarsener, CoarseningPlan
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import balanced_ranges, redistribute
@@ -64,7 +64,8 @@ def _one_step(graph: Graph, k: int, progress: Progress) -> dict[str, float]:
     settings = resolve(None, {"preset": "fast", "sparsifier": "none"})
     goal, coarse = settings.nodes_per_block * k, None
     if graph.n > goal:
-        coarse = Coarsener(settings, progress, 0).coarsen(graph, goal, 0, None, 0)
+        plan = CoarseningPlan(goal, size_penalty=False, root_nodes=0)
+        coarse = Coarsener(settings, progress).coarsen(graph, plan, 0, None, 0)
     left = (coarse.graph if coarse else graph) or graph  # The root has every level.
     return graph.comm.broadcast(
         {

@@ -18,9 +18,13 @@ from dmgp.settings import Settings
 
 # A level that would keep more than this share of its nodes is not worth making.
 _BARELY_SHRINKS = 0.8
-# Above this mean degree a node nearly always finds a singleton, so a size penalty would only form
-# pairs. The level would then just halve, which is too little to trigger sparsification.
-_DENSE = 16
+
+
+@dataclass(frozen=True)
+class CoarseningPlan:
+    fewest_clusters: int  # A cluster weighs at most the graph's weight divided by this.
+    size_penalty: bool
+    root_nodes: int  # A level of up to this many nodes goes to the root, whatever its edges.
 
 
 @dataclass(frozen=True)
@@ -57,22 +61,21 @@ class CoarseLevel:
 class Coarsener:
     settings: Settings
     progress: Progress
-    root_nodes: int  # Levels up to this size go to the root, however many edges they have.
 
     def coarsen(
-        self, graph: Graph, goal: int, budget: int, regions: I32 | None, seed: int
+        self, graph: Graph, plan: CoarseningPlan, budget: int, regions: I32 | None, seed: int
     ) -> CoarseLevel | None:
         """Cluster, contract and sparsify; None if the graph barely shrinks. Collective.
 
-        A cluster weighs at most 1/goal of the graph, and stays within one of the `regions`.
-        `budget` is the number of edges left for all coarser levels.
+        A cluster stays within one of the `regions`. `budget` is the number of edges left for all
+        coarser levels.
         """
         with self.progress.timed("clustering"):
             weights, total = _single_weights(graph)
             regions = None if regions is None else graph.halo.extend(regions)
-            penalty = self.settings.size_penalty and 2 * graph.m <= _DENSE * graph.n
+            max_weight = total // plan.fewest_clusters
             leaders, n = cluster(
-                graph, weights, total // goal, seed, size_penalty=penalty, regions=regions
+                graph, weights, max_weight, seed, size_penalty=plan.size_penalty, regions=regions
             )
         if n > _BARELY_SHRINKS * graph.n:
             return None
@@ -83,13 +86,14 @@ class Coarsener:
         with self.progress.timed("sparsification"):
             m = sparsify(rows, contracted, graph.n, graph.m, budget, self.settings, seed)
         with self.progress.timed("distribution"):
-            size = LevelSize(n, m, contracted, self._ranks_for(n, m, graph.comm.size))
+            ranks = 1 if n <= plan.root_nodes else self._ranks_for(n, m, graph.comm.size)
+            size = LevelSize(n, m, contracted, ranks)
             coarse, ranges = _gather(rows, size.ranks)
         return CoarseLevel(coarse, size, graph.comm, ranges, coarse_of)
 
     def _ranks_for(self, n: int, m: int, available: int) -> int:
         busy = (2 * m + NODE_LOAD * n) // self.settings.min_rank_load
-        return 1 if n <= self.root_nodes else max(1, min(available, busy))
+        return max(1, min(available, busy))
 
 
 def _gather(rows: Slice, ranks: int) -> tuple[Graph | None, I64]:

@@ -17,8 +17,6 @@ from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import random_below, random_bits, random_fraction
 from dmgp.jit.kernels import allocating_kernel, inline, routine
 
-# Larger levels are left to the distributed refiners.
-MAX_NODES = 1 << 16
 _SWEEPS, _MAX_WORK = 1000, 50_000_000
 # In mean edge weights.
 _HOTTEST, _COLDEST = 1.0, 0.35

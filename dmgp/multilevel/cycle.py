@@ -32,8 +32,8 @@ class Multilevel:
         self, graph: Graph, balance: Balance, settings: Settings, progress: Progress
     ) -> None:
         self.graph, self.balance, self.settings, self.progress = graph, balance, settings, progress
-        self.schedule = Schedule(balance, settings)
-        self.coarsener = Coarsener(settings, progress, self.schedule.root_nodes)
+        self.schedule = Schedule(graph, balance, settings)
+        self.coarsener = Coarsener(settings, progress)
         # Of the first cycle. Only the root takes part in all of them.
         self.levels = [LevelSize(graph.n, graph.m, graph.m, graph.comm.size)]
         self._is_first_cycle = True
@@ -57,10 +57,9 @@ class Multilevel:
     def _cycle(self, graph: Graph, start: Start, level: int, budget: int, seed: int) -> Partition:
         """Coarsen the level, partition the coarse one, project its blocks, and refine them."""
         seed, coarse = subseed(seed, level), None
-        if graph.n > self.schedule.root_nodes and self.balance.k > 1:
-            goal = self.schedule.coarsening_goal(graph.n)
+        if plan := self.schedule.coarsening(graph):
             self._show("coarsening", level, graph)
-            coarse = self.coarsener.coarsen(graph, goal, budget, start.regions(), seed)
+            coarse = self.coarsener.coarsen(graph, plan, budget, start.regions(), seed)
         if coarse is None:
             return self._coarsest(graph, start, level, seed)
 
@@ -78,10 +77,10 @@ class Multilevel:
     def _coarsest(self, graph: Graph, start: Start, level: int, seed: int) -> Partition:
         def attempt(number: int) -> Partition:
             with self.progress.timed("initial_partitioning"):
-                blocks = start.adapted(graph, self.balance, number, subseed(seed, number))
+                blocks = start.adapted(graph, self.schedule, number, subseed(seed, number))
             return self._refined(graph, start, blocks, 0, level, subseed(seed, number))
 
-        attempts = self.schedule.attempts(graph.n, repartitioning=start.homes is not None)
+        attempts = self.schedule.attempts(graph, repartitioning=start.homes is not None)
         return min(map(attempt, range(attempts)), key=Partition.expected_cost)
 
     def _refined(
@@ -89,9 +88,9 @@ class Multilevel:
     ) -> Partition:
         """Split blocks that have been halved `depth` times as far as is due, and refine them."""
         depth = depth if start.blocks is None else self.balance.depth
-        for depths in self.schedule.splits(depth, graph.n, is_input=level == 0):
+        for depths in self.schedule.splits(graph, depth):
             self._show("splitting" if depth else "initial partitioning", level, graph)
-            attempts = self.schedule.bisection_attempts(graph, self.graph)
+            attempts = self.schedule.bisection_attempts(graph)
             with self.progress.timed("initial_partitioning"):
                 blocks = split_blocks(graph, blocks, self.balance, depths, attempts, seed)
             depth = depths.stop
@@ -99,7 +98,7 @@ class Multilevel:
         with self.progress.timed("refinement"):
             anchors = start.anchors(graph, self.settings.seed)
             partition = Partition(graph, blocks, self.balance.limits_at(depth), seed, anchors)
-            refine(partition, self.settings, self.graph, seed)
+            refine(partition, self.schedule, seed)
         return partition
 
     def _show(self, phase: str, level: int, graph: Graph) -> None:

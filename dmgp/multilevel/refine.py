@@ -7,48 +7,49 @@ from dmgp.constraints.connectivity import connect, stray_pieces
 from dmgp.constraints.empty_blocks import fill_empty_blocks
 from dmgp.constraints.packing import pack
 from dmgp.constraints.rebalancing import rebalance
-from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import I64
-from dmgp.multilevel.cooling import auction_temperatures, jet_temperatures
-from dmgp.refinement.auction import auction, suits_auction
+from dmgp.multilevel.schedule import (
+    CONNECTING_ROUNDS,
+    FINAL_CONNECTING_ROUNDS,
+    FINAL_REBALANCING_ROUNDS,
+    Schedule,
+)
+from dmgp.refinement.auction import auction
 from dmgp.refinement.jet import jet
 from dmgp.refinement.propagation import polish, propagate_labels
 from dmgp.settings import Settings
 
-_FINAL_REBALANCING_ROUNDS = 12
-_CONNECTING_ROUNDS, _FINAL_CONNECTING_ROUNDS = 4, 40
 # An auction is judged by a sample, which may miss the hubs that gained. So only gross harm counts.
 _SAMPLED_NODES, _TOLERANCE = 2048, 1.1
 
 
-def refine(partition: Partition, settings: Settings, finest: Graph, seed: int) -> None:
-    """Improve one level of the graph `finest`. It may end slightly overloaded. Collective."""
-    if _auctioned(partition, settings, finest, seed):
+def refine(partition: Partition, schedule: Schedule, seed: int) -> None:
+    """Improve one level. It may end slightly overloaded. Collective."""
+    settings = schedule.settings
+    if schedule.holds_auction(partition) and _auctioned(partition, schedule, seed):
         return
     if settings.connected:
-        connect(partition, _CONNECTING_ROUNDS, seed)
+        connect(partition, CONNECTING_ROUNDS, seed)
     if settings.jet_iterations:
-        cooling = jet_temperatures(partition, settings.jet_iterations, finest)
+        cooling = schedule.jet_temperatures(partition)
         jet(partition, cooling, seed, may_jump=not settings.connected)
     if settings.propagation_rounds:
         propagate_labels(partition, settings.propagation_rounds, seed)
     if settings.connected:
-        connect(partition, _CONNECTING_ROUNDS, seed)
+        connect(partition, CONNECTING_ROUNDS, seed)
 
 
-def _auctioned(partition: Partition, settings: Settings, finest: Graph, seed: int) -> bool:
-    """Hold an auction if the settings and the level suit one, and undo it if it goes wrong.
+def _auctioned(partition: Partition, schedule: Schedule, seed: int) -> bool:
+    """Hold an auction, and undo it if it goes wrong. Return whether it stands.
 
     Prices never settle where a few heavy nodes, or many alike, swing between the blocks together.
     """
-    if not settings.auction or settings.connected or not suits_auction(partition):
-        return False
     blocks, before = partition.blocks.copy(), partition.sampled_cut_share(_SAMPLED_NODES)
     bearable = _TOLERANCE * before + partition.eviction_share()
-    auction(partition, auction_temperatures(partition, settings, finest), seed)
-    if partition.graph is finest:
-        rebalance(partition, _FINAL_REBALANCING_ROUNDS, seed)
-    is_sound = partition.graph is not finest or partition.is_balanced()
+    auction(partition, schedule.auction_temperatures(partition), seed)
+    if partition.graph is schedule.finest:
+        rebalance(partition, FINAL_REBALANCING_ROUNDS, seed)
+    is_sound = partition.graph is not schedule.finest or partition.is_balanced()
     if is_sound and partition.sampled_cut_share(_SAMPLED_NODES) <= bearable:
         return True
     partition.assign(blocks)
@@ -57,7 +58,7 @@ def _auctioned(partition: Partition, settings: Settings, finest: Graph, seed: in
 
 def finish(partition: Partition, settings: Settings, seed: int) -> None:
     """Meet the constraints on the input level, and polish. Collective."""
-    rebalance(partition, _FINAL_REBALANCING_ROUNDS, seed)
+    rebalance(partition, FINAL_REBALANCING_ROUNDS, seed)
     if not partition.is_balanced():
         pack(partition, seed)
     polish(partition, seed)
@@ -65,7 +66,7 @@ def finish(partition: Partition, settings: Settings, seed: int) -> None:
     if settings.connected:
         # Where both cannot be had, balance comes first.
         balanced = partition.block_ids()
-        if connect(partition, _FINAL_CONNECTING_ROUNDS, seed):
+        if connect(partition, FINAL_CONNECTING_ROUNDS, seed):
             fill_empty_blocks(partition)
         else:
             partition.assign(balanced)

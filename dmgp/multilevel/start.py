@@ -11,9 +11,10 @@ from dmgp.coarsening.level import CoarseLevel
 from dmgp.constraints.diffusion import diffuse
 from dmgp.constraints.empty_blocks import fill_empty_blocks
 from dmgp.graph.distributed import Graph
-from dmgp.initial import annealing
+from dmgp.initial.annealing import anneal
 from dmgp.jit.arrays import I32
 from dmgp.jit.hashing import subseed
+from dmgp.multilevel.schedule import Schedule
 
 _DIFFUSION_STEPS = 300
 
@@ -59,18 +60,16 @@ class Start:
         fill_empty_blocks(partition)
         return partition
 
-    def adapted(self, graph: Graph, balance: Balance, attempt: int, seed: int) -> I32:
+    def adapted(self, graph: Graph, schedule: Schedule, attempt: int, seed: int) -> I32:
         """The blocks of the coarsest level, before any splitting."""
         if self.blocks is None:
             return np.zeros(graph.owned, np.int32)
-        present = Partition(graph, self.blocks, balance.limits, 0)
-        if self.homes is None or present.is_balanced() or graph.n > annealing.MAX_NODES:
+        present = Partition(graph, self.blocks, schedule.balance.limits, 0)
+        if self.homes is None or present.is_balanced() or not schedule.anneals(graph):
             return self.blocks
         # Annealing melts a chain-like graph for good, so one attempt does without it.
         if attempt == 1:
             diffuse(present, _DIFFUSION_STEPS, seed)
             return present.block_ids()
         pulls = self.anchors(graph, seed).pulls
-        return annealing.anneal(
-            graph, self.blocks, balance.limits, self.homes, pulls, present.cut(), seed
-        )
+        return anneal(graph, self.blocks, present.limits, self.homes, pulls, present.cut(), seed)

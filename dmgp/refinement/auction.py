@@ -22,12 +22,6 @@ from dmgp.jit.threads import even_parts, in_parallel
 from dmgp.refinement import bidding
 from dmgp.refinement.bidding import ARRIVING, LEAVING, Bids, Market
 
-# Below this share of cut edges, visiting only the boundary is cheaper. Fewer blocks cut less.
-_MIN_CUT, _MIN_CUT_PER_BLOCK = 0.15, 0.02
-_SAMPLED_NODES = 512
-# With fewer, one turn's bids say too little about the demand.
-_MIN_NODES, _MIN_NODES_PER_BLOCK = 2000, 64
-
 _TURNS = 4
 # On a large level, runs of ids share a turn, and so their cache lines.
 _FEWEST_RUNS, _LONGEST_RUN = 1 << 14, 64
@@ -38,16 +32,10 @@ _PRICE_STEP = 0.5
 _OVERLOAD_PARTS = 10
 
 
-def suits_auction(partition: Partition) -> bool:
-    """Prices are for one kind of weight, and every node scores every block. Collective."""
+def can_hold_auction(partition: Partition) -> bool:
+    """Prices are for one kind of weight, and every node scores every block."""
     k, kinds = partition.limits.shape
-    return (
-        kinds == 1
-        and not partition.is_anchored()
-        and 2 <= k <= MAX_BLOCKS
-        and partition.graph.n >= max(_MIN_NODES, _MIN_NODES_PER_BLOCK * k)
-        and partition.sampled_cut_share(_SAMPLED_NODES) > min(_MIN_CUT, _MIN_CUT_PER_BLOCK * k)
-    )
+    return kinds == 1 and not partition.is_anchored() and 2 <= k <= MAX_BLOCKS
 
 
 def auction(partition: Partition, temperatures: Sequence[float], seed: int) -> None:

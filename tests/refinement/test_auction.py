@@ -4,9 +4,11 @@ import pytest
 import samples
 from oracles import block_weights, cut_of, limit_of, own, partition_of, partition_on
 
+from dmgp.blocks.balance import Balance
 from dmgp.jit.lanes import LANES, best_two
 from dmgp.multilevel.refine import refine
-from dmgp.refinement.auction import auction, suits_auction
+from dmgp.multilevel.schedule import Schedule
+from dmgp.refinement.auction import auction
 from dmgp.refinement.propagation import propagate_labels
 from dmgp.settings import Settings
 
@@ -15,6 +17,11 @@ COOLING = np.linspace(0.5, 0, 8).tolist()
 
 def run_auction(partition):
     auction(partition, COOLING, 1)
+
+
+def schedule_of(partition, **settings):
+    graph, settings = partition.graph, Settings(**settings)
+    return Schedule(graph, Balance.of(partition.k, graph.total_node_weight, settings), settings)
 
 
 def shuffled(n, k):
@@ -92,7 +99,7 @@ def test_an_auction_that_does_harm_is_undone(after, monkeypatch):
 
     def refined(**settings):
         def step(partition):
-            refine(partition, Settings(**settings), partition.graph, 1)
+            refine(partition, schedule_of(partition, **settings), 1)
 
         return after(step, matrix, np.arange(4000) % 4, 4, limit_of(4000, 4))
 
@@ -111,7 +118,9 @@ def test_only_a_large_cut_suits_an_auction(on_ranks):
         partitions = [
             partition_of(comm, matrix, np.arange(3600) * k // 3600, k, 3600) for matrix, k in cases
         ]
-        return [suits_auction(each) for each in partitions], partitions[1].sampled_cut_share(512)
+        return [schedule_of(each).holds_auction(each) for each in partitions], partitions[
+            1
+        ].sampled_cut_share(512)
 
     results = on_ranks(work)
     assert results == [([False, True, False, False], results[0][1])] * 4
