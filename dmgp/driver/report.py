@@ -10,7 +10,7 @@ from dmgp.comm.communicator import Communicator
 from dmgp.constraints.fragments import graph_components
 from dmgp.jit.arrays import I32
 from dmgp.multilevel.cycle import PHASES
-from dmgp.multilevel.refine import fragments_of
+from dmgp.multilevel.finish import fragments_of
 from dmgp.runtime.machine import peak_memory_bytes, versions
 from dmgp.runtime.progress import Progress
 from dmgp.settings import Settings

@@ -10,7 +10,8 @@ from dmgp.graph.distributed import Graph
 from dmgp.initial.splitting import split_blocks
 from dmgp.jit.arrays import I32
 from dmgp.jit.hashing import subseed
-from dmgp.multilevel.refine import best_of, finish, refine
+from dmgp.multilevel.finish import best_of, finish
+from dmgp.multilevel.refine import refine
 from dmgp.multilevel.schedule import Schedule
 from dmgp.multilevel.start import Start
 from dmgp.runtime.progress import Progress

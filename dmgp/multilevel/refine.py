@@ -1,23 +1,16 @@
 """What is done on each level, and in which order."""
 
-import numpy as np
-
 from dmgp.blocks.partition import Partition
-from dmgp.constraints.connectivity import connect, stray_pieces
-from dmgp.constraints.empty_blocks import fill_empty_blocks
-from dmgp.constraints.packing import pack
+from dmgp.constraints.connectivity import connect
 from dmgp.constraints.rebalancing import rebalance
-from dmgp.jit.arrays import I64
 from dmgp.multilevel.schedule import (
     CONNECTING_ROUNDS,
-    FINAL_CONNECTING_ROUNDS,
     FINAL_REBALANCING_ROUNDS,
     Schedule,
 )
 from dmgp.refinement.auction import auction
 from dmgp.refinement.jet import jet
-from dmgp.refinement.propagation import polish, propagate_labels
-from dmgp.settings import Settings
+from dmgp.refinement.propagation import propagate_labels
 
 # An auction is judged by a sample, which may miss the hubs that gained. So only gross harm counts.
 _SAMPLED_NODES, _TOLERANCE = 2048, 1.1
@@ -54,35 +47,3 @@ def _auctioned(partition: Partition, schedule: Schedule, seed: int) -> bool:
         return True
     partition.assign(blocks)
     return False
-
-
-def finish(partition: Partition, settings: Settings, seed: int) -> None:
-    """Meet the constraints on the input level, and polish. Collective."""
-    rebalance(partition, FINAL_REBALANCING_ROUNDS, seed)
-    if not partition.is_balanced():
-        pack(partition, seed)
-    polish(partition, seed)
-    fill_empty_blocks(partition)
-    if settings.connected:
-        # Where both cannot be had, balance comes first.
-        balanced = partition.block_ids()
-        if connect(partition, FINAL_CONNECTING_ROUNDS, seed):
-            fill_empty_blocks(partition)
-        else:
-            partition.assign(balanced)
-
-
-def best_of(earlier: Partition | None, later: Partition, settings: Settings) -> Partition:
-    """The one that is better balanced, then better connected, then cheaper. Collective."""
-
-    def score(partition: Partition) -> tuple[float, int, int]:
-        return partition.excess(), int(fragments_of(partition, settings).sum()), partition.cost()
-
-    return later if earlier is None else min(earlier, later, key=score)
-
-
-def fragments_of(partition: Partition, settings: Settings) -> I64:
-    """How many pieces each block has too many, if the settings ask for connected ones."""
-    if not settings.connected:
-        return np.zeros(partition.k, np.int64)
-    return stray_pieces(partition)

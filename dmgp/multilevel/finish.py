@@ -1,0 +1,48 @@
+"""The end of a cycle: meeting every constraint, and keeping the best result."""
+
+import numpy as np
+
+from dmgp.blocks.partition import Partition
+from dmgp.constraints.connectivity import connect, stray_pieces
+from dmgp.constraints.empty_blocks import fill_empty_blocks
+from dmgp.constraints.packing import pack
+from dmgp.constraints.rebalancing import rebalance
+from dmgp.jit.arrays import I64
+from dmgp.multilevel.schedule import (
+    FINAL_CONNECTING_ROUNDS,
+    FINAL_REBALANCING_ROUNDS,
+)
+from dmgp.refinement.propagation import polish
+from dmgp.settings import Settings
+
+
+def finish(partition: Partition, settings: Settings, seed: int) -> None:
+    """Meet the constraints on the input level, and polish. Collective."""
+    rebalance(partition, FINAL_REBALANCING_ROUNDS, seed)
+    if not partition.is_balanced():
+        pack(partition, seed)
+    polish(partition, seed)
+    fill_empty_blocks(partition)
+    if settings.connected:
+        # Where both cannot be had, balance comes first.
+        balanced = partition.block_ids()
+        if connect(partition, FINAL_CONNECTING_ROUNDS, seed):
+            fill_empty_blocks(partition)
+        else:
+            partition.assign(balanced)
+
+
+def best_of(earlier: Partition | None, later: Partition, settings: Settings) -> Partition:
+    """The one that is better balanced, then better connected, then cheaper. Collective."""
+
+    def score(partition: Partition) -> tuple[float, int, int]:
+        return partition.excess(), int(fragments_of(partition, settings).sum()), partition.cost()
+
+    return later if earlier is None else min(earlier, later, key=score)
+
+
+def fragments_of(partition: Partition, settings: Settings) -> I64:
+    """How many pieces each block has too many, if the settings ask for connected ones."""
+    if not settings.connected:
+        return np.zeros(partition.k, np.int64)
+    return stray_pieces(partition)
