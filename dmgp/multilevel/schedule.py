@@ -25,9 +25,8 @@ _DENSE = 16
 # The coarsest level.
 # Constraints make the first partition more a matter of luck, so it is tried more often.
 _CONSTRAINED_ATTEMPTS, _CONNECTED_ATTEMPTS = 8, 20
-# Bisecting is cheap on a level this many times smaller than the input, or for so few blocks.
-_NEGLIGIBLE, _FEW_BLOCKS = 200, 8
-_MAX_FREE_ATTEMPTS = 4
+# With so few blocks, one unlucky bisection spoils the whole cut, and trying again costs little.
+_FEW_BLOCKS = 8
 # Annealing is sequential. An unbalanced start with more nodes is left to the distributed refiners.
 _MAX_ANNEALED_NODES = 1 << 16
 
@@ -40,13 +39,11 @@ _SAMPLED_NODES = 512
 _AUCTION_NODES, _AUCTION_NODES_PER_BLOCK = 2000, 64
 
 # How long and how hot it runs. A temperature is the share of its ties that a move may lose.
-# Finer levels can repair what a coarse one risks. The input level cannot.
-_INPUT_TEMPERATURE, _COARSE_TEMPERATURE = 0.5, 0.75
-# An auction of a few rounds cannot rebuild what more heat would melt.
-_BRIEF_TEMPERATURE = 0.6
-# Above this share of cut edges an iteration of Jet visits most of the graph.
-_COSTLY_CUT, _COSTLY_CUT_PER_BLOCK = 0.1, 0.0125
-_TINY_LEVEL, _LARGE_LEVEL = 2500, 100_000
+# Finer levels can repair what Jet risks on a coarse one. On the input level nothing can, and an
+# auction's few rounds cannot rebuild what more heat would melt.
+_WARM, _HOT = 0.5, 0.75
+# The next level goes over the same borders again, so a coarse one gets this share of the steps.
+_COARSE_JET, _COARSE_AUCTION = 3 / 4, 1 / 2
 
 # Meeting the constraints. The input level has the last word, so it tries for longer.
 FINAL_REBALANCING_ROUNDS = 12
@@ -103,10 +100,8 @@ class Schedule:
         return coarsest.n <= _MAX_ANNEALED_NODES
 
     def bisection_attempts(self, level: Graph) -> int:
-        """The setting, or more where they cost next to nothing."""
-        affordable = (self.finest.n + self.finest.m) // (_NEGLIGIBLE * (level.n + level.m))
-        free = max(min(affordable, _MAX_FREE_ATTEMPTS), _FEW_BLOCKS // self.balance.k)
-        return max(self.settings.bisection_attempts, free)
+        """Each bisection on the level is the best of this many."""
+        return max(self.settings.bisection_attempts, _FEW_BLOCKS // self.balance.k)
 
     def holds_auction(self, partition: Partition) -> bool:
         """Whether an auction takes the place of Jet and of label propagation. Collective."""
@@ -122,40 +117,20 @@ class Schedule:
 
     def auction_temperatures(self, partition: Partition) -> list[float]:
         """One for each round. An auction takes its length from the refiners that it replaces."""
-        level = partition.graph
         rounds = self.settings.propagation_rounds + 3 / 4 * self.settings.jet_iterations
-        if level is self.finest:
-            hottest = _INPUT_TEMPERATURE
-        elif self._is_bargain(level):
-            hottest = _COARSE_TEMPERATURE
-        else:
-            hottest = _BRIEF_TEMPERATURE
-            rounds *= 2 / 3 if level.n > _LARGE_LEVEL else 1 / 2
+        rounds *= 1 if partition.graph is self.finest else _COARSE_AUCTION
         # Two or three blocks share a node's edges so evenly that they melt sooner.
-        return _cooling(hottest * min(1, (partition.k + 1) / 5), rounds)
+        return _cooling(_WARM * min(1, (partition.k + 1) / 5), rounds)
 
     def jet_temperatures(self, partition: Partition) -> list[float]:
-        """One for each iteration. Collective."""
-        hottest = _INPUT_TEMPERATURE if partition.graph is self.finest else _COARSE_TEMPERATURE
-        return _cooling(hottest, self.settings.jet_iterations * self._share_of_jet(partition))
+        """One for each iteration."""
+        if partition.graph is self.finest:
+            return _cooling(_WARM, self.settings.jet_iterations)
+        return _cooling(_HOT, _COARSE_JET * self.settings.jet_iterations)
 
     def _fewest_clusters(self, n: int) -> int:
         """A level of n nodes is coarsened to no fewer than this."""
         return self._nodes_per_block * min(self.balance.k, 1 << self.depth_at(int(n / MAX_SHRINK)))
-
-    def _is_bargain(self, level: Graph) -> bool:
-        """Hidden groups emerge on the large sparsified levels, where a step costs little."""
-        return level.n > _LARGE_LEVEL and 4 * level.m < self.finest.m
-
-    def _share_of_jet(self, partition: Partition) -> float:
-        level = partition.graph
-        costly_cut = min(_COSTLY_CUT, _COSTLY_CUT_PER_BLOCK * partition.k) * level.total_edge_weight
-        if partition.cut() > costly_cut:
-            return 5 / 8 if level is self.finest or self._is_bargain(level) else 3 / 8
-        if level is self.finest:
-            return 1
-        # The next level goes over the same borders again, and on a tiny one FM left little to find.
-        return 3 / 8 if level.n < _TINY_LEVEL else 3 / 4
 
 
 def _cooling(hottest: float, steps: float) -> list[float]:
