@@ -7,7 +7,7 @@ from dmgp.blocks.anchors import NO_ANCHORS, Anchors
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.rating import Connections, Ratings
 from dmgp.graph.distributed import Graph
-from dmgp.jit.arrays import I32, I64, Array, I64Table
+from dmgp.jit.arrays import I32, I64, Array, Bools, I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import even_parts, in_parallel
@@ -17,11 +17,21 @@ _EVICTION_COST = 0.25
 
 
 class Partition:
-    """Blocks of one level. Methods that move nodes or return a global figure are collective."""
+    """Blocks of one level. Methods that move nodes or return a global figure are collective.
+
+    `fixed` flags the owned nodes that no refiner may move. All ranks give it, or none.
+    """
 
     def __init__(
-        self, graph: Graph, blocks: I32, limits: I64Table, seed: int, anchors: Anchors = NO_ANCHORS
+        self,
+        graph: Graph,
+        blocks: I32,
+        limits: I64Table,
+        seed: int,
+        anchors: Anchors = NO_ANCHORS,
+        fixed: Bools | None = None,
     ) -> None:
+        self.anchors, self.fixed = anchors, fixed
         self.graph, self.comm, self.limits, self.k = graph, graph.comm, limits, len(limits)
         self.room = limits - self.comm.sum(sum_by(blocks, graph.node_weights, self.k))
         block_bits = (self.k - 1).bit_length()
@@ -35,6 +45,7 @@ class Partition:
             table=np.zeros((graph.owned, 3), np.int64),
             heats=np.empty(graph.owned, np.uint8),
             node_weights=graph.node_weights,
+            fixed=np.empty(0, bool) if fixed is None else fixed,
             homes=anchors.homes,
             pulls=anchors.pulls,
             block_bits=block_bits,

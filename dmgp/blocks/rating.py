@@ -21,8 +21,8 @@ INSIDE = 2  # The weight of its edges into its own block.
 
 # A move's heat is its loss as a share of INSIDE, scaled to this.
 FULL_HEAT = 240
-# The heats of nodes without a target: isolated ones, and inner ones.
-LOOSE, INNER = 254, 255
+# The heats of nodes without a target: isolated ones, and inner ones. Then that of fixed nodes.
+LOOSE, INNER, FIXED = 253, 254, 255
 
 
 class Ratings(NamedTuple):
@@ -35,6 +35,7 @@ class Ratings(NamedTuple):
     table: I64Table
     heats: U8
     node_weights: I64Table
+    fixed: Bools  # Empty if no node is.
     # When repartitioning, each node has one more edge, of weight `pulls`, to its old block.
     homes: I32
     pulls: I64
@@ -162,7 +163,9 @@ def rate(graph: Adjacency, ratings: Ratings, nodes: I64, scratch: Connections) -
         growth += inside - ratings.table[at, INSIDE]
         ratings.table[at, TARGET], ratings.table[at, GAIN] = target, gain
         ratings.table[at, INSIDE], ratings.stale[at] = inside, False
-        if target == NO_BLOCK:
+        if ratings.fixed.size and ratings.fixed[at]:
+            ratings.heats[at] = FIXED
+        elif target == NO_BLOCK:
             ratings.heats[at] = INNER if inside else LOOSE
         else:
             ratings.heats[at] = np.ceil(max(-gain, 0) / max(inside, 1) * FULL_HEAT)

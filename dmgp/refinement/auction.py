@@ -12,7 +12,6 @@ import numpy as np
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import admit, bucket_scales
-from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import F64, I64, I64Table
 from dmgp.jit.gaps import gather_parts
 from dmgp.jit.hashing import subseed
@@ -43,7 +42,7 @@ def auction(partition: Partition, temperatures: Sequence[float], seed: int) -> N
 
     The result may be slightly overloaded. Collective.
     """
-    k, bidders = partition.k, _bidders_by_turn(partition.graph, subseed(seed, "turns"))
+    k, bidders = partition.k, _bidders_by_turn(partition, subseed(seed, "turns"))
     market, prices, changes = _open_market(partition, seed), np.zeros(k), np.empty(k)
     for step, temperature in enumerate(temperatures):
         market = market._replace(loyalty=1.0 - temperature, seed=subseed(seed, "auction", step))
@@ -56,10 +55,13 @@ def auction(partition: Partition, temperatures: Sequence[float], seed: int) -> N
             market.rebates[:k] = prices.max() - prices
 
 
-def _bidders_by_turn(graph: Graph, seed: int) -> list[I64]:
+def _bidders_by_turn(partition: Partition, seed: int) -> list[I64]:
+    graph = partition.graph
     turns = np.empty(graph.owned, np.uint8)
     run = min(graph.n // _FEWEST_RUNS + 1, _LONGEST_RUN)
     bidding.draw_turns(graph.first, run, _TURNS, seed, turns)
+    if partition.fixed is not None:
+        turns[partition.fixed] = _TURNS
     return [positions_of(turns, turn) for turn in range(_TURNS)]
 
 
