@@ -6,10 +6,12 @@ import numpy as np
 
 from dmgp.errors import InputError
 from dmgp.graph.checking import check_node_weights, check_sum, narrow_weights
+from dmgp.graph.names import Names, move_names
 from dmgp.graph.ownership import move_values
 from dmgp.graph.slice import Slice
 from dmgp.graph.symmetry import find_asymmetry
 from dmgp.graph.tidying import merge_repeats
+from dmgp.io.accept.weights import unscaled
 from dmgp.jit.arrays import I64
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
@@ -22,14 +24,19 @@ class Loaded:
     weight_scale: float = 1.0  # Edge weights are the user's times this.
     loops: int = 0  # Dropped.
     repeats: int = 0  # Merged.
+    names: Names | None = None  # In place of ids. They ascend by their bytes, over all ranks.
+    # Each kind of node weight is the user's times its scale. Empty if all scales are 1.
+    node_weight_scales: tuple[float, ...] = ()
 
     def has_node_weights(self) -> bool:
         """Whether the nodes need weights when the graph is stored. Collective."""
         weights = self.rows.node_weights
-        return bool(self.rows.comm.max(int(weights.shape[1] > 1 or (weights != 1).any())))
+        plain = weights.shape[1] == 1 and not self.node_weight_scales and (weights == 1).all()
+        return not self.rows.comm.min(int(plain))
 
     def in_user_units(self, weight: int) -> int | float:
-        return weight if self.weight_scale == 1 else weight / self.weight_scale
+        """An edge weight, or a sum of them, as the user would write it."""
+        return unscaled(weight, self.weight_scale)
 
 
 def accept_rows(
@@ -75,3 +82,5 @@ def _symmetrize(graph: Loaded, progress: Progress) -> None:
     graph.rows.node_weights = move_values(comm, old.node_weights, old.ranges, graph.rows.ranges)
     if graph.ids is not None:
         graph.ids = move_values(comm, graph.ids, old.ranges, graph.rows.ranges)
+    if graph.names is not None:
+        graph.names = move_names(comm, graph.names, old.ranges, graph.rows.ranges)

@@ -35,3 +35,8 @@ def to_integers(comm: Communicator, weights: Array, origin: str) -> tuple[I64, f
             return rounded.astype(np.int64), scale
     scale = 2.0 ** min(_SUM_BITS - count.bit_length() - math.frexp(largest)[1], 1000)
     return np.maximum(np.rint(weights * scale), weights > 0).astype(np.int64), scale
+
+
+def unscaled(weight: int, scale: float) -> int | float:
+    """A scaled weight in the user's units."""
+    return weight if scale == 1 else weight / scale
