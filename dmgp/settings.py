@@ -29,6 +29,20 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
+# Options of METIS and ParMETIS, and what to write in their place.
+_METIS_OPTIONS = {
+    "nparts": "k",
+    "ufactor": "epsilon, which is ufactor / 1000",
+    "ubvec": "epsilon, which is ubvec - 1",
+    "tpwgts": "targets",
+    "contig": "connected",
+    "ncuts": "cycles",
+    "niter": "jet_iterations",
+    "itr": "migration_cost, which falls as itr rises",
+    "vwgt": "node_weights, an argument of dmgp.partition",
+    "adjwgt": "edge_weights, a part of the graph",
+}
+
 # Returns the value in its stored form, or raises ValueError with what was expected.
 Check = Callable[[Any], Any]
 
@@ -58,6 +72,8 @@ def real_number(low: float, high: float = math.inf, *, above: bool = False) -> C
 
 def one_of(*choices: Any) -> Check:
     def check(value: Any) -> Any:
+        # NumPy's booleans and strings are not of Python's types.
+        value = value.item() if getattr(value, "shape", None) == () else value
         if type(value) is not type(choices[0]) or value not in choices:
             raise ValueError("one of " + ", ".join(str(choice).lower() for choice in choices))
         return value
@@ -80,6 +96,11 @@ def _one_or_list_of(check: Check) -> Check:
     )
 
 
+def _names_of(check: Check) -> Check:
+    """A list of names, for which a single name may stand."""
+    return lambda value: list_of(check)([value] if isinstance(value, str) else value)
+
+
 def _setting(default: Any, check: Check) -> Any:
     return field(default=default, metadata={"check": check})
 
@@ -93,7 +114,9 @@ class Settings:
 
     epsilon: float | tuple[float, ...] = _setting(0.03, _one_or_list_of(real_number(0)))
     targets: tuple[float, ...] | None = _setting(None, list_of(real_number(0, above=True)))
-    balance: tuple[str, ...] = _setting(("weights",), list_of(one_of("weights", "nodes", "edges")))
+    balance: tuple[str, ...] = _setting(
+        ("weights",), _names_of(one_of("weights", "nodes", "edges"))
+    )
     connected: bool = _setting(False, one_of(True, False))
     migration_cost: float = _setting(1.0, real_number(0, 1000))
 
@@ -155,6 +178,8 @@ def unknown(kind: str, name: str, known: Any, origin: str = "") -> InputError:
 def _checked_values(values: Mapping[str, Any], origin: str) -> dict[str, Any]:
     checks = {setting.name: setting.metadata["check"] for setting in fields(Settings)}
     for name in sorted(values.keys() - checks.keys()):
+        if ours := _METIS_OPTIONS.get(name.lower()):
+            raise InputError(f"{origin}unknown setting {name!r}; for METIS's option, use {ours}")
         raise unknown("setting", name, checks, origin)
     given = {name: value for name, value in values.items() if value is not None}
     return {name: checked(name, value, checks[name], origin) for name, value in given.items()}

@@ -2,6 +2,7 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dmgp
@@ -30,6 +31,9 @@ def test_the_preset_then_the_file_then_the_flags(tmp_path):
         ('preset = "quick"', "preset must be one of default, fast, strong, not 'quick'"),
         ("fire_stop = 0", "fire_stop must be above 0"),
         ("targets = []", "targets must be a list"),
+        ('balance = "arcs"', "balance must be one of weights, nodes, edges, not 'arcs'"),
+        ("ufactor = 30", "unknown setting 'ufactor'; for METIS's option, use epsilon, which is"),
+        ("CONTIG = 1", "unknown setting 'CONTIG'; for METIS's option, use connected"),
         ("seed =", "not a TOML file"),
     ],
 )
@@ -37,6 +41,20 @@ def test_a_bad_setting_is_named(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(dmgp.InputError, match=f"bad.toml: {message}"):
         resolve(tmp_path / "bad.toml", {})
+
+
+def test_numpy_scalars_become_plain_values():
+    given = {"connected": np.True_, "auction": np.False_, "preset": np.str_("fast")}
+    settings = resolve(None, given)
+    assert settings.connected is True and settings.auction is False
+    assert type(settings.preset) is str and settings.preset == "fast"
+    for bad in ({"connected": np.int64(1)}, {"connected": np.ones(1, bool)}, {"seed": np.True_}):
+        with pytest.raises(dmgp.InputError, match="must be"):
+            resolve(None, bad)
+
+
+def test_one_name_stands_for_a_list():
+    assert resolve(None, {"balance": "edges"}) == resolve(None, {"balance": ["edges"]})
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.name)
