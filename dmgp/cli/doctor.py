@@ -72,7 +72,10 @@ def doctor(fill_cache: bool, threads: int | None) -> int:
         if comm.is_root:
             print("\n".join(printable(f"{name:11} {value}") for name, value in lines), flush=True)
             if unstored:
-                complain("the kernels could not be stored; set DMGP_CACHE_DIR to a writable folder")
+                complain(
+                    "the kernels could not be stored; "
+                    "set DMGP_CACHE_DIR to a writable folder that is yours alone"
+                )
     return 0 if is_sound and not unstored else FAILURE
 
 
@@ -91,13 +94,15 @@ def _as_ranges(cores: set[int]) -> str:
 
 
 def _cache_state() -> tuple[str, bool]:
-    from dmgp.jit.cache import cache_folder
+    from dmgp.jit.cache import cache_folder, exposed_folder
     from dmgp.jit.kernels import kernels_in
 
     folder, kernels = cache_folder().absolute(), kernels_in(["dmgp"])
-    stored = sum(kernel.is_stored() for kernel in kernels)
+    stored = sum(kernel.file().read() is not None for kernel in kernels)
     nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     access = "writable" if nearest.is_dir() and os.access(nearest, os.W_OK) else "not writable"
+    if exposed := exposed_folder():
+        access = f"not used, since other users can write to {exposed}"
     return f"{folder}, {access}, holds {stored} of {len(kernels)} kernels", stored == len(kernels)
 
 

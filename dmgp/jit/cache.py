@@ -1,14 +1,19 @@
 """Compiled kernels on disk, one file each.
 
 numba's own cache misses a changed callee in another file, cannot be read-only, and keeps an index
-that concurrent jobs overwrite. Here a file's name holds a digest of everything it was compiled
+that concurrent jobs overwrite. Here a file's name holds a fingerprint of everything it was compiled
 from, so a file is either right or absent.
+
+A file holds a pickle and machine code, so whoever can write it can run code as its reader. The
+cache is created private, and is not used if a stranger can write to it.
 """
 
+import grp
 import hashlib
 import os
 import pickle
-import re
+import pwd
+import stat
 import sys
 import uuid
 from contextlib import suppress
@@ -16,6 +21,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
 from numba.core import compiler, serialize
@@ -23,9 +29,11 @@ from numba.core.caching import NullCache
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-_SOURCE_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^(?:from|import) (dmgp[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+from dmgp.jit.fingerprint import fingerprint
+
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Whoever owns dmgp's own files can run code as its user anyway, and may fill a cache for a site.
+_INSTALLER = os.stat(os.path.dirname(__file__)).st_uid
 
 
 def cache_folder() -> Path:
@@ -35,70 +43,78 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dmgp")
 
 
+def exposed_folder() -> Path | None:
+    """The folder of the cache that a stranger can write to, if there is one."""
+    for folder in (cache_folder(), cache_folder() / _platform_key()):
+        with suppress(OSError):
+            if _strangers_can_write(folder.stat()):
+                return folder
+    return None
+
+
 class KernelFile(NullCache):
     """The stored form of one kernel, behind the interface that numba's dispatcher calls."""
 
-    def __init__(self, module: str, name: str) -> None:
-        self.path = cache_folder() / _platform_key() / f"{module}.{name}-{_source_key(module)}"
+    def __init__(self, name: str) -> None:
+        self.key = f"{_platform_key()}/{name}"
+        self.path = cache_folder() / self.key
+        self.code: bytes | None = None  # Once it is read, compiled, or handed over by another rank.
+
+    def read(self) -> bytes | None:
+        """The compiled code, unless the file is absent, damaged or not to be trusted."""
+        if self.code is None and not exposed_folder():
+            with suppress(OSError), open(self.path, "rb") as file:
+                # The open file is checked too, since a folder above the cache may be swapped.
+                if not _strangers_can_write(os.fstat(file.fileno())):
+                    checksum, code = file.read(_CHECKSUM_BYTES), file.read()
+                    self.code = code if self._checksum(code) == checksum else None
+        return self.code
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            stored = self.path.read_bytes()
-        except OSError:
-            return None
-        checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if hashlib.sha256(payload).digest() != checksum:
+        if (code := self.read()) is None:
             return None
         rtsys.initialize(context)
-        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        return compiler.CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        payload = serialize.dumps(compiled._reduce())
+        self.code = code = serialize.dumps(compiled._reduce())
+        if exposed_folder():
+            return
         partial = self.path.with_name(f"partial-{uuid.uuid4().hex}")
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+            for folder in (self.path.parent.parent, self.path.parent):
+                folder.mkdir(0o700, parents=True, exist_ok=True)
+            with open(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+                file.write(self._checksum(code) + code)
             partial.replace(self.path)
         except OSError:
             # Without a writable cache the next run compiles again, which is slow but right.
             with suppress(OSError):
                 partial.unlink()
 
+    def _checksum(self, code: bytes) -> bytes:
+        return hashlib.sha256(self.key.encode() + code).digest()
+
+
+def _strangers_can_write(status: os.stat_result) -> bool:
+    if status.st_uid not in (os.geteuid(), 0, _INSTALLER) or status.st_mode & stat.S_IWOTH:
+        return True
+    return bool(status.st_mode & stat.S_IWGRP) and not _is_personal(status.st_gid, status.st_uid)
+
+
+@cache
+def _is_personal(group_id: int, user_id: int) -> bool:
+    """Whether this is the user's own group, on a system that gives everyone such a group."""
+    try:
+        group, user = grp.getgrgid(group_id), pwd.getpwuid(user_id).pw_name
+    except KeyError:
+        return False
+    return {group.gr_name, *group.gr_mem} == {user}
+
 
 @cache
 def _platform_key() -> str:
     cpu = cpu_target.target_context.codegen().magic_tuple()
-    build = (sys.version_info[:2], np.__version__, numba.config.BOUNDSCHECK, numba.config.OPT)
-    return f"numba-{numba.__version__}-{_digest(repr((cpu, build)))}"
-
-
-@cache
-def _source_key(module: str) -> str:
-    """A digest of the module and of every dmgp module that it imports, however indirectly."""
-    reached, waiting = set(), {module}
-    while waiting:
-        reached |= waiting
-        waiting = {imported for name in waiting for imported in _imports(name)} - reached
-    return _digest("".join(_source(name) for name in sorted(reached)))
-
-
-@cache
-def _imports(module: str) -> set[str]:
-    found = set()
-    for package, names in _IMPORT.findall(_source(module)):
-        found |= {package} | {f"{package}.{name}" for name in re.findall(r"\w+", names)}
-    return found
-
-
-@cache
-def _source(module: str) -> str:
-    """The module's text, or nothing where the name is not a module's."""
-    path = _SOURCE_ROOT.joinpath(*module.split("."))
-    for candidate in (f"{path}.py", f"{path}/__init__.py"):
-        if os.path.isfile(candidate):
-            return Path(candidate).read_text(encoding="utf-8")
-    return ""
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    python = (sys.implementation.cache_tag, sys.abiflags)
+    build = (np.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK, numba.config.OPT)
+    return f"numba-{numba.__version__}-{fingerprint(cpu, python, build)}"

@@ -5,15 +5,17 @@ be compiled before the run, and called without numba's search for a matching one
 """
 
 import inspect
-import os
 from collections.abc import Callable, Iterable
+from functools import cache, cached_property
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.caching import NullCache
 
 from dmgp.jit.cache import KernelFile
+from dmgp.jit.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,35 +33,39 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         self.function = function
         self.module = function.__module__
-        self.allocates = allocates
+        self._options = {"nogil": True, "_nrt": allocates, **_COMMON}
         self._compiled: Callable[..., Any] | None = None
         _registry.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._compiled or self.load())(*arguments)
 
-    def is_ready(self) -> bool:
-        """Whether the kernel can be used without compiling it."""
-        return self._compiled is not None or self.is_stored()
+    @property
+    def is_loaded(self) -> bool:
+        return self._compiled is not None
 
-    def is_stored(self) -> bool:
-        return os.path.isfile(self._file().path)
+    def file(self) -> KernelFile:
+        """Where the kernel is stored, as it stands in memory now."""
+        key = fingerprint(self.function, self._signature, self._options, _widened)
+        return KernelFile(f"{self.module}.{self.function.__name__}-{key}")
 
-    def load(self) -> Callable[..., Any]:
-        """Read the kernel from the cache, or else compile and store it."""
+    def load(self, file: KernelFile | None = None) -> Callable[..., Any]:
+        """Read the kernel from its file, or else compile and store it."""
         if self._compiled is None:
-            hints = get_type_hints(self.function, include_extras=True)
-            names = inspect.signature(self.function).parameters
-            dispatcher = numba.njit(self.function, nogil=True, _nrt=self.allocates, **_COMMON)
-            dispatcher._cache = self._file()
-            unchecked = dispatcher.compile(tuple(_numba_type(hints[name]) for name in names))
+            dispatcher = numba.njit(self.function, **self._options)
+            dispatcher._cache = file or self.file()
+            unchecked = dispatcher.compile(self._signature)
             dispatcher.disable_compile()
+            dispatcher._cache = NullCache()  # Frees the file's bytes.
             self._dispatcher = dispatcher  # Owns the machine code.
             self._compiled = dispatcher if CHECK_ARGUMENTS else unchecked
         return self._compiled
 
-    def _file(self) -> KernelFile:
-        return KernelFile(self.module, self.function.__name__)
+    @cached_property
+    def _signature(self) -> tuple[Any, ...]:
+        hints = get_type_hints(self.function, include_extras=True)
+        names = inspect.signature(self.function).parameters
+        return tuple(_numba_type(hints[name]) for name in names)
 
 
 def kernel(function: Function) -> Function:
@@ -107,11 +113,14 @@ def _widened(argument: Any) -> Any:
     return types.int64 if is_narrow else argument
 
 
+@cache
 def _numba_type(annotation: Any) -> Any:
     if get_origin(annotation) is Annotated:
         _, element, dimensions = get_args(annotation)
         return types.Array(numba.from_dtype(np.dtype(element)), dimensions, "C")
     if annotation in _SCALARS:
         return _SCALARS[annotation]
+    if get_origin(annotation) is tuple:
+        return types.BaseTuple.from_types([_numba_type(each) for each in get_args(annotation)])
     fields = get_type_hints(annotation, include_extras=True).values()
     return types.BaseTuple.from_types([_numba_type(field) for field in fields], annotation)

@@ -1,5 +1,6 @@
 """These use `convert`, which has few kernels to compile. All commands load theirs the same way."""
 
+import os
 import shutil
 import sys
 
@@ -7,6 +8,23 @@ import pytest
 from jobs import BIN, ROOT, finished, launcher, run, started
 
 pytestmark = pytest.mark.process
+
+STEPS = """
+from dmgp.jit.kernels import inline
+STEP = {}
+
+@inline
+def step(number):
+    return number + STEP
+"""
+WALK = """
+from dmgp.jit.kernels import kernel
+from dmgp.steps import step
+
+@kernel
+def walk(number: int) -> int:
+    return step(number)
+"""
 
 
 @pytest.fixture
@@ -59,9 +77,9 @@ def test_a_changed_callee_a_damaged_file_and_another_processor(convert, tmp_path
     cache = tmp_path / "cache"
     convert(cache)
     before = stamps(cache)
-    with open(tmp_path / "dmgp/jit/hashing.py", "a") as file:
-        file.write("# changed\n")
-    (damaged,) = cache.rglob("dmgp.io.output.lines.*")
+    callee = tmp_path / "dmgp/jit/hashing.py"
+    callee.write_text(callee.read_text().replace("unsigned(27)", "unsigned(28)"))
+    damaged = min(cache.rglob("dmgp.io.output.lines.*"))
     damaged.write_bytes(damaged.read_bytes()[:-100])
     convert(cache)
     after = stamps(cache)
@@ -72,3 +90,27 @@ def test_a_changed_callee_a_damaged_file_and_another_processor(convert, tmp_path
     assert after[damaged.name] != before[damaged.name]
     convert(cache, NUMBA_CPU_NAME="generic")
     assert len(list(cache.iterdir())) == 2
+
+
+def test_an_upgrade_between_import_and_first_use(tmp_path):
+    shutil.copytree(ROOT / "dmgp", tmp_path / "dmgp")
+    (tmp_path / "dmgp/steps.py").write_text(STEPS.format(1))
+    (tmp_path / "dmgp/walk.py").write_text(WALK)
+    upgrade = f"open('dmgp/steps.py', 'w').write({STEPS.format(20)!r})"
+    options = {"cwd": tmp_path, "env": {"DMGP_CACHE_DIR": tmp_path / "cache"}}
+    for between, expected in ((upgrade, "1\n"), ("", "20\n")):
+        script = f"import dmgp.steps\n{between}\nfrom dmgp.walk import walk\nprint(walk(0))"
+        assert run(sys.executable, "-c", script, **options).stdout == expected
+
+
+def test_a_cache_is_private_and_an_exposed_one_is_not_used(convert, tmp_path):
+    cache, mask = tmp_path / "cache", os.umask(0)
+    try:
+        convert(cache)
+    finally:
+        os.umask(mask)
+    assert {path.stat().st_mode & 0o777 for path in (cache, *cache.rglob("*"))} == {0o700, 0o600}
+    filled = stamps(cache)
+    cache.chmod(0o777)
+    assert f"not used, since other users can write to {cache}" in convert(cache)
+    assert stamps(cache) == filled
