@@ -13,6 +13,7 @@ from typing import Any
 from dmgp.errors import InputError
 
 SPARSIFIERS = ("threshold", "uniform", "forest-fire", "weighted-forest-fire", "none")
+_BALANCED = ("weights", "nodes", "edges")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -113,7 +114,9 @@ class Settings:
     seed: int = _setting(0, whole_number(0, 2**64 - 1))
 
     epsilon: float | tuple[float, ...] = _setting(0.03, _one_or_list_of(real_number(0)))
-    targets: tuple[float, ...] | None = _setting(None, list_of(real_number(0, above=True)))
+    targets: tuple[float, ...] | tuple[tuple[float, ...], ...] | None = _setting(
+        None, list_of(_one_or_list_of(real_number(0, above=True)))
+    )
     balance: tuple[str, ...] = _setting(
         ("weights",), _names_of(one_of("weights", "nodes", "edges"))
     )

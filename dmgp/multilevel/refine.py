@@ -16,8 +16,16 @@ from dmgp.refinement.propagation import propagate_labels
 _SAMPLED_NODES, _TOLERANCE = 2048, 1.1
 
 
-def refine(partition: Partition, schedule: Schedule, seed: int) -> None:
-    """Improve one level. It may end slightly overloaded. Collective."""
+def refine(partition: Partition, schedule: Schedule, seed: int, *, settled: bool = False) -> None:
+    """Improve one level. It may end slightly overloaded. Collective.
+
+    A `settled` level gets only the steps that overload no block.
+    """
+    if not settled:
+        _move_nodes(partition, schedule, seed)
+
+
+def _move_nodes(partition: Partition, schedule: Schedule, seed: int) -> None:
     settings = schedule.settings
     if schedule.holds_auction(partition) and _auctioned(partition, schedule, seed):
         return
