@@ -1,5 +1,6 @@
 """The cores, memory and software that a rank has."""
 
+import math
 import os
 import platform
 import resource
@@ -9,12 +10,13 @@ from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+
 from dmgp.comm.communicator import Communicator
 from dmgp.comm.job import library_version, world_size
+from dmgp.runtime import cgroups
 from dmgp.runtime.progress import Progress
 from dmgp.version import __version__
-
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def usable_cores() -> set[int]:
@@ -23,24 +25,22 @@ def usable_cores() -> set[int]:
     return set(range(os.cpu_count() or 1))
 
 
-def fair_share(mine: set[int], everyone: list[set[int]]) -> int:
-    """This rank's cores, each divided among the ranks of its host that may run on it."""
-    users = Counter(core for cores in everyone for core in cores)
-    share = int(sum(Fraction(1, users[core]) for core in mine))
+def fair_share(comm: Communicator) -> int:
+    """This rank's cores, each divided among its host's ranks that may run on it. Collective."""
+    host, mine = comm.same_host(), sorted(usable_cores())
+    usable = np.bincount(mine, minlength=host.max(mine[-1]) + 1)
+    users, cores = np.unique(host.sum(usable)[mine], return_counts=True)
+    share = int(sum(map(Fraction, cores.tolist(), users.tolist())))
     per_task = os.environ.get("SLURM_CPUS_PER_TASK", "")
     if per_task.isdecimal():
         share = min(share, int(per_task))
     # A container's quota does not show in the affinity.
-    with suppress(OSError, ValueError):
-        quota, period = map(int, CPU_QUOTA.read_text().split())
-        share = min(share, quota // (period * len(everyone)))
-    return max(1, share)
+    return max(1, int(min(share, _share_of(host, cgroups.processor_limits()))))
 
 
 def choose_threads(comm: Communicator, requested: int | None, progress: Progress) -> int:
     """This rank's number of threads. Warns if the request cannot help. Collective."""
-    cores = usable_cores()
-    share = fair_share(cores, comm.same_host().collect(cores))
+    share = fair_share(comm)
     # Ranks outside the communicator may be using the same cores.
     threads = requested or (share if comm.size == world_size() else 1)
     if short := comm.max(share if threads > share else 0):
@@ -50,6 +50,18 @@ def choose_threads(comm: Communicator, requested: int | None, progress: Progress
             "or use fewer threads"
         )
     return threads
+
+
+def job_memory_bytes(comm: Communicator) -> int:
+    """The memory that the ranks' machines have and their cgroups allow. Collective."""
+    host, installed = comm.same_host(), os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return comm.sum(int(min(installed / host.size, _share_of(host, cgroups.memory_limits()))))
+
+
+def _share_of(host: Communicator, limits: cgroups.Limits) -> float:
+    """The tightest of the limits, each divided among the ranks that it binds. Collective."""
+    bound = Counter(group for groups in host.collect(list(limits)) for group in groups)
+    return min((limit / bound[group] for group, limit in limits.items()), default=math.inf)
 
 
 def peak_memory_bytes() -> int:
