@@ -16,7 +16,7 @@ SECONDS_TO_END = 20
 # dmgp's command line, with a fault that strikes one rank when a given function is called.
 FAULTY = """
 import os, resource, sys, time
-import dmgp.io.output.safe, dmgp.io.output.partitions, dmgp.multilevel.cycle
+import dmgp.io.output.lines, dmgp.io.output.sections, dmgp.multilevel.cycle
 from dmgp.cli.main import main
 
 def pause():
@@ -37,7 +37,8 @@ def inject(rank, module, name, fault):
     if os.environ.get("PMI_RANK", "0") == str(rank):
         setattr(module, name, lambda *arguments: fault() or original(*arguments))
 
-writing, working = (dmgp.io.output.partitions, "as_lines"), (dmgp.multilevel.cycle, "refine")
+dmgp.io.output.sections.TILE_BYTES = 4096  # So that every rank writes.
+writing, working = (dmgp.io.output.lines, "_format"), (dmgp.multilevel.cycle, "refine")
 exec(sys.argv.pop(1))
 main()
 """
@@ -101,10 +102,16 @@ def test_a_signal_removes_a_named_partial_file(tmp_path, number):
         assert finished(job, SECONDS_TO_END).returncode == -number
 
 
-@pytest.mark.parametrize("output", ["out", "out.h5"])
-def test_a_disk_that_fills_up(tmp_path, output):
+def test_a_signal_waits_for_the_rename(tmp_path):
+    fault = "inject(0, os, 'replace', lambda: os.kill(os.getpid(), 15))"
+    run(*faulty(fault, ranks=0), cwd=tmp_path, status=-signal.SIGTERM)
+    assert names_in(tmp_path) == ["out"] and (tmp_path / "out").read_text().count("\n") == 9000
+
+
+@pytest.mark.parametrize(("rank", "output"), [(0, "out"), (1, "out.h5")])
+def test_a_disk_that_fills_up(tmp_path, rank, output):
     with earlier_output_survives(tmp_path, output):
-        done = run(*faulty("inject(0, *working, fill_disk)", output), cwd=tmp_path, status=1)
+        done = run(*faulty(f"inject({rank}, *working, fill_disk)", output), cwd=tmp_path, status=1)
     assert done.stderr == f"dmgp: error: {output}: could not be written: File too large\n"
 
 
@@ -117,6 +124,7 @@ def test_a_disk_that_is_full(tmp_path):
     [
         ("inject(1, *working, exhaust_memory)", 2, "rank 1 ran out of memory"),
         ("inject(0, *writing, exhaust_memory)", 2, "rank 0 ran out of memory"),
+        ("without_nameless_files(); inject(1, *writing, exhaust_memory)", 2, "rank 1 ran out"),
         ("inject(0, *working, exhaust_memory)", 0, "ran out of memory"),
         ("inject(1, *working, lambda: 1 / 0)", 2, "ZeroDivisionError"),
     ],

@@ -79,7 +79,7 @@ def test_a_changed_callee_a_damaged_file_and_another_processor(convert, tmp_path
     before = stamps(cache)
     callee = tmp_path / "dmgp/jit/hashing.py"
     callee.write_text(callee.read_text().replace("unsigned(27)", "unsigned(28)"))
-    damaged = min(cache.rglob("dmgp.io.output.lines.*"))
+    damaged = min(cache.rglob("dmgp.io.output.lines._format-*"))
     damaged.write_bytes(damaged.read_bytes()[:-100])
     convert(cache)
     after = stamps(cache)

@@ -11,17 +11,20 @@ from dmgp.graph.tidying import sort_rows
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.detection import format_by_name
 from dmgp.io.formats import hdf5, parhip
-from dmgp.io.output.hdf5 import write_distributed
-from dmgp.io.output.lines import as_lines
-from dmgp.io.output.safe import CHUNK_ROWS, in_chunks, output_file
-from dmgp.jit.arrays import U8, row_runs
+from dmgp.io.output import sections
+from dmgp.io.output.hdf5 import joined_offsets, name_datasets, scales_of, write_distributed
+from dmgp.io.output.lines import Lines, text_section
+from dmgp.io.output.sections import binary, from_root, write_file
+from dmgp.jit.arrays import I64, I64Table, row_runs
+from dmgp.jit.column import Column, column, load
+from dmgp.jit.kernels import kernel
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
 
 
 def output_format(path: Path, declared: str | None) -> str:
     found = declared or format_by_name(path)
-    if found not in _WRITERS or path.suffix.lower() in (".gz", ".bz2", ".xz"):
+    if found not in _WRITERS or path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst"):
         raise InputError(
             f"{path}: name the output .graph, .parhip or .h5, or give its format with --to"
         )
@@ -30,16 +33,25 @@ def output_format(path: Path, declared: str | None) -> str:
 
 def write_graph(graph: Loaded, path: Path, format_name: str, progress: Progress) -> None:
     """Collective. The file is the same on any number of ranks."""
-    load_kernels(graph.rows.comm, progress, "dmgp.io.output.lines")
+    if format_name == "metis":
+        load_kernels(graph.rows.comm, progress, "dmgp.io.output.lines", __name__)
     if format_name != "hdf5":
-        if graph.ids is not None:
-            progress.say(f"{path}: only HDF5 keeps node ids; nodes are numbered in their order")
-        if graph.weight_scale != 1:
-            progress.say(
-                f"{path}: edge weights are multiplied by {graph.weight_scale:g}, to be whole"
-            )
+        for loss in _losses(graph):
+            progress.say(f"{path}: {loss}")
     sort_rows(graph.rows)
     _WRITERS[format_name](graph, path)
+
+
+def _losses(graph: Loaded) -> Iterator[str]:
+    """What METIS and ParHIP files cannot hold."""
+    if graph.ids is not None or graph.names is not None:
+        labels = "ids" if graph.names is None else "names"
+        yield f"only HDF5 keeps node {labels}; nodes are numbered in their order"
+    if graph.weight_scale != 1:
+        yield f"edge weights are multiplied by {graph.weight_scale:g}, to be whole"
+    if graph.node_weight_scales:
+        scales = ", ".join(f"{scale:g}" for scale in graph.node_weight_scales)
+        yield f"node weights are multiplied by {scales}, to be whole"
 
 
 def _write_metis(graph: Loaded, path: Path) -> None:
@@ -47,26 +59,42 @@ def _write_metis(graph: Loaded, path: Path) -> None:
     kinds = rows.node_weights.shape[1] * graph.has_node_weights()
     header = f"{rows.n} {rows.count_edges()}"
     if kinds or rows.edge_weights is not None:
-        header += f" 0{int(kinds > 0)}{int(rows.edge_weights is not None)}" + f" {kinds}" * (
-            kinds > 1
-        )
-    with output_file(comm, path) as sink:
-        sink.write(f"{header}\n".encode())
-        comm.funnel(_metis_lines(rows, kinds), sink.write)
+        header += f" 0{int(kinds > 0)}{int(rows.edge_weights is not None)}"
+        header += f" {kinds}" if kinds > 1 else ""
+    chunks = row_runs(rows.offsets, sections.CHUNK_NUMBERS)
+    body = text_section(chunks, lambda chunk: _metis_lines(rows, kinds, chunk))
+    write_file(comm, path, [from_root(comm, f"{header}\n".encode()), body])
 
 
-def _metis_lines(rows: Slice, kinds: int) -> Iterator[U8]:
-    for run in row_runs(rows.offsets, CHUNK_ROWS):
-        offsets = rows.offsets[run.start : run.stop + 1]
-        arcs = slice(offsets[0], offsets[-1])
-        columns = [rows.neighbours[arcs].astype(np.int64) + 1]
-        columns += [] if rows.edge_weights is None else [rows.edge_weights[arcs]]
-        starts = (offsets - offsets[0]) * len(columns)
-        weights = rows.node_weights[run, :kinds].ravel()
-        numbers = np.insert(
-            np.column_stack(columns).ravel(), np.repeat(starts[:-1], kinds), weights
-        )
-        yield as_lines(numbers, starts + kinds * np.arange(len(starts)))
+def _metis_lines(rows: Slice, kinds: int, chunk: slice) -> Lines:
+    offsets, weighted = rows.offsets[chunk.start : chunk.stop + 1], rows.edge_weights is not None
+    starts = (offsets - offsets[0]) * (1 + weighted) + kinds * np.arange(len(offsets))
+    numbers, weights = np.empty(starts[-1], np.int64), rows.node_weights[chunk, :kinds].copy()
+    arcs = column(rows.neighbours), column(rows.edge_weights)
+    _interleave(offsets, *arcs, weighted, weights, numbers)
+    return Lines(numbers, starts)
+
+
+@kernel
+def _interleave(
+    offsets: I64,
+    neighbours: Column,
+    edge_weights: Column,
+    weighted: bool,
+    node_weights: I64Table,
+    numbers: I64,
+) -> None:
+    """List each node's weights, then its neighbours counted from 1, each with its edge's weight."""
+    end = 0
+    for node in range(len(node_weights)):
+        for kind in range(node_weights.shape[1]):
+            numbers[end] = node_weights[node, kind]
+            end += 1
+        for arc in range(offsets[node], offsets[node + 1]):
+            numbers[end] = load(neighbours, arc) + 1
+            if weighted:
+                numbers[end + 1] = load(edge_weights, arc)
+            end += 1 + weighted
 
 
 def _write_parhip(graph: Loaded, path: Path) -> None:
@@ -74,36 +102,27 @@ def _write_parhip(graph: Loaded, path: Path) -> None:
     rows, comm = graph.rows, graph.rows.comm
     if rows.node_weights.shape[1] > 1:
         raise InputError(f"{path}: ParHIP files hold one weight per node; write METIS or HDF5")
-    weighted, arcs = graph.has_node_weights(), comm.ranges(len(rows.neighbours))
-    flags = parhip.NO_NODE_WEIGHTS * (not weighted) + parhip.NO_EDGE_WEIGHTS * (
-        rows.edge_weights is None
-    )
-    positions = parhip.HEADER_BYTES + 8 * (rows.n + 1 + arcs[comm.rank] + rows.offsets)
-    header = np.array([flags, rows.n, arcs[-1], positions[0]])[: 4 * comm.is_root]
-    sections = [
-        header,
-        positions[1:],
-        rows.neighbours,
-        rows.node_weights if weighted else None,
-        rows.edge_weights,
-    ]
-    with output_file(comm, path) as sink:
-        for section in sections:
-            if section is not None:
-                comm.funnel(in_chunks(section, "<i8"), sink.write)
+    node_weights = rows.node_weights if graph.has_node_weights() else None
+    flags = parhip.NO_NODE_WEIGHTS * (node_weights is None)
+    flags += parhip.NO_EDGE_WEIGHTS * (rows.edge_weights is None)
+    header = np.array([flags, rows.n, 2 * rows.count_edges()], "<i8")
+    positions = parhip.HEADER_BYTES + 8 * (rows.n + 1 + joined_offsets(comm, rows.offsets))
+    arrays = (positions, rows.neighbours, node_weights, rows.edge_weights)
+    body = [binary(array, "<i8") for array in arrays if array is not None]
+    write_file(comm, path, [from_root(comm, header.tobytes()), *body])
 
 
 def _write_hdf5(graph: Loaded, path: Path) -> None:
     rows, comm = graph.rows, graph.rows.comm
-    offsets = rows.offsets + comm.ranges(len(rows.neighbours))[comm.rank]
     datasets = {
-        "xadj": offsets[not comm.is_root :],
+        "xadj": joined_offsets(comm, rows.offsets),
         "adjncy": rows.neighbours,
         "node_weights": rows.node_weights if graph.has_node_weights() else None,
         "edge_weights": rows.edge_weights,
         "ids": graph.ids,
+        **name_datasets(comm, graph.names),
     }
-    write_distributed(comm, path, hdf5.KIND, {"edge_weight_scale": graph.weight_scale}, datasets)
+    write_distributed(comm, path, hdf5.KIND, scales_of(graph), datasets)
 
 
 _WRITERS = {"metis": _write_metis, "parhip": _write_parhip, "hdf5": _write_hdf5}

@@ -1,7 +1,11 @@
-"""Writing dmgp's HDF5 files, without parallel HDF5."""
+"""Writing dmgp's HDF5 files, without parallel HDF5.
 
+A contiguous dataset is a plain run of bytes. So the root has HDF5 lay the file out in memory,
+with room for the datasets, and the ranks fill that room as they would any other file.
+"""
+
+import io
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +13,40 @@ import h5py
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
-from dmgp.io.binary.hdf5_file import FORMAT_VERSION
-from dmgp.io.output.safe import in_chunks, output_file
-from dmgp.jit.arrays import U8, Array
+from dmgp.graph.names import Names
+from dmgp.io.accept.loaded import Loaded
+from dmgp.io.output.sections import binary, from_root, write_file
+from dmgp.jit.arrays import I64, Array
+
+# A file says version 2 only if it has one of these, which a reader of version 1 would miss.
+_NEW_IN_VERSION_2 = {"names", "node_weight_scales"}
 
 
-def create(target: Any, kind: str, attributes: Mapping[str, Any]) -> h5py.File:
-    """Start a file in an open binary file object."""
-    file = h5py.File(target, "w")
-    file.attrs.update({"format": np.bytes_(kind), "version": FORMAT_VERSION, **attributes})
-    return file
+def scales_of(graph: Loaded) -> dict[str, Any]:
+    """The attributes that turn stored weights back into the user's."""
+    of_nodes = {"node_weight_scales": graph.node_weight_scales} if graph.node_weight_scales else {}
+    return {"edge_weight_scale": graph.weight_scale, **of_nodes}
+
+
+def name_datasets(comm: Communicator, names: Names | None) -> dict[str, Array]:
+    """Collective."""
+    if names is None:
+        return {}
+    return {"names": names.text, "name_offsets": joined_offsets(comm, names.offsets)}
+
+
+def joined_offsets(comm: Communicator, offsets: I64) -> I64:
+    """This rank's part of the offsets into all ranks' entries. Collective."""
+    return offsets[not comm.is_root :] + comm.ranges(int(offsets[-1]))[comm.rank]
+
+
+def image_of(kind: str, attributes: Mapping[str, Any], datasets: Mapping[str, Array]) -> memoryview:
+    """A whole file in memory. HDF5 itself would not survive a failed write to a disk."""
+    image = io.BytesIO()
+    with _create(image, kind, attributes, datasets) as file:
+        for name, values in datasets.items():
+            file.create_dataset(name, data=values)
+    return image.getbuffer()
 
 
 def write_distributed(
@@ -29,22 +57,76 @@ def write_distributed(
     datasets: Mapping[str, Array | None],
 ) -> None:
     """Write datasets of which every rank holds the next rows. Collective."""
-    with output_file(comm, path, seeks=True) as sink, ExitStack() as stack:
-        file: Any = stack.enter_context(create(sink, kind, attributes)) if comm.is_root else None
-        for name, rows in datasets.items():
-            if rows is not None:
-                shape = (comm.sum(len(rows)), *rows.shape[1:])
-                appender = _Appender(
-                    file.create_dataset(name, shape, rows.dtype) if comm.is_root else None
-                )
-                comm.funnel(in_chunks(rows, rows.dtype), appender.append)
+    present = {name: rows for name, rows in datasets.items() if rows is not None}
+    lengths = comm.sum(np.array([len(rows) for rows in present.values()])).tolist()
+    frame, rooms = _SparseImage(), []
+    if comm.is_root:
+        with _create(frame, kind, attributes, present) as file:
+            for (name, rows), length in zip(present.items(), lengths, strict=True):
+                rooms += _reserve(file, name, (length, *rows.shape[1:]), rows.dtype)
+    sections, end = [], 0
+    for start, stop, name in sorted(comm.broadcast(rooms)):
+        rows = present[name]
+        sections += [from_root(comm, frame.between(end, start)), binary(rows, rows.dtype)]
+        end = stop
+    write_file(comm, path, [*sections, from_root(comm, frame.between(end, frame.size))])
 
 
-class _Appender:
-    def __init__(self, dataset: Any) -> None:
-        self._dataset, self._end = dataset, 0
+def _create(
+    image: io.IOBase, kind: str, attributes: Mapping[str, Any], datasets: Mapping[str, Array]
+) -> h5py.File:
+    version = 2 if _NEW_IN_VERSION_2 & {*attributes, *datasets} else 1
+    file = h5py.File(image, "w")
+    file.attrs.update({"format": np.bytes_(kind), "version": version, **attributes})
+    return file
 
-    def append(self, chunk: U8) -> None:
-        rows = chunk.view(self._dataset.dtype).reshape(-1, *self._dataset.shape[1:])
-        self._dataset[self._end : self._end + len(rows)] = rows
-        self._end += len(rows)
+
+def _reserve(
+    file: h5py.File, name: str, shape: tuple[int, ...], dtype: Any
+) -> list[tuple[int, int, str]]:
+    """Add a dataset without writing to it. List its first byte, end and name, if it has bytes."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    properties.set_obj_track_times(False)
+    element, space = h5py.h5t.py_create(dtype), h5py.h5s.create_simple(shape)
+    dataset = h5py.h5d.create(file.id, name.encode(), element, space, properties)
+    size = dataset.get_storage_size()
+    return [(dataset.get_offset(), dataset.get_offset() + size, name)] if size else []
+
+
+class _SparseImage(io.RawIOBase):
+    """A file in memory that stores only what was written to it."""
+
+    def __init__(self) -> None:
+        self.size = self._position = 0
+        self._writes: list[tuple[int, bytes]] = []
+
+    def between(self, start: int, stop: int) -> bytes:
+        """These bytes of the file, as far as it reaches."""
+        found = bytearray(max(0, min(stop, self.size) - start))
+        for position, data in self._writes:
+            low, high = max(position, start), min(position + len(data), start + len(found))
+            if low < high:
+                found[low - start : high - start] = data[low - position : high - position]
+        return bytes(found)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.between(self._position, self._position + len(buffer))
+        memoryview(buffer)[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def write(self, data: Any) -> int:
+        self._writes.append((self._position, bytes(data)))
+        self._position += len(data)
+        self.size = max(self.size, self._position)
+        return len(data)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size

@@ -1,4 +1,8 @@
-"""Output that appears whole or not at all. The root writes; the other ranks send it chunks."""
+"""Output that appears whole or not at all: it is written under a hidden name, and then renamed.
+
+On NFS a host may go on resolving the hidden name for a minute after the rename, and so reach the
+finished output through it. So only a failure cleans up, and never once the rename may have begun.
+"""
 
 import io
 import os
@@ -12,36 +16,33 @@ from typing import Any
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError, WriteError
-from dmgp.jit.arrays import Array
-
-CHUNK_ROWS = 1 << 18
-
-
-def in_chunks(rows: Array, dtype: Any) -> Iterator[Array]:
-    for start in range(0, len(rows), CHUNK_ROWS):
-        yield rows[start : start + CHUNK_ROWS].astype(dtype)
 
 
 class Sink(io.FileIO):
-    """A file that keeps its first error for later: other ranks or HDF5 are in mid-transfer."""
+    """A file that keeps its first error for `finish`, since other ranks are in mid-transfer."""
 
     failure: OSError | None = None
+    address = ""  # A path under which other ranks may find the file.
 
-    def write(self, data: Any) -> int:
-        whole = left = memoryview(data).cast("B")
+    def write(self, data: Any, position: int | None = None) -> int:
+        """Write all of the data. With a position, several threads may do so at once."""
+        whole, done = memoryview(data).cast("B"), 0
         try:
-            while left and self.failure is None:
-                left = left[super().write(left) :]
+            while done < len(whole) and self.failure is None:
+                if position is None:
+                    done += os.write(self.fileno(), whole[done:])
+                else:
+                    done += os.pwrite(self.fileno(), whole[done:], position + done)
         except OSError as error:
             self.failure = error
         return len(whole)
 
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return 0
+    def finish(self) -> None:
+        """Raise the first error, or else wait until a regular file's data are stored."""
+        if self.failure:
+            raise self.failure
+        if self.address:
+            os.fsync(self.fileno())
 
 
 def check_writable(comm: Communicator, outputs: Sequence[Path], inputs: Sequence[Any] = ()) -> None:
@@ -50,7 +51,7 @@ def check_writable(comm: Communicator, outputs: Sequence[Path], inputs: Sequence
     def check() -> None:
         taken = {os.path.realpath(path) for path in inputs if path is not None}
         for path in outputs:
-            if _is_device(path):
+            if is_device(path):
                 continue
             if os.path.realpath(path) in taken:
                 raise InputError(f"{path}: this run uses that file already; choose another name")
@@ -70,28 +71,57 @@ def check_writable(comm: Communicator, outputs: Sequence[Path], inputs: Sequence
 
 
 @contextmanager
-def output_file(comm: Communicator, path: Path, *, seeks: bool = False) -> Iterator[Sink]:
-    """A file to write on the root, which replaces `path` if the block succeeds. Collective."""
-    with ExitStack() as stack:
+def output_file(comm: Communicator, path: Path, *, named: bool = False) -> Iterator[Sink]:
+    """A file to write on the root, which replaces `path` if the block succeeds. Collective.
+
+    Where the file system allows, it has no name until it is whole, so that even SIGKILL leaves
+    nothing behind. Other hosts can only open a file that is `named`.
+    """
+    direct, partial = comm.on_root(lambda: (is_device(path), partial_name(path)))
+
+    def rename() -> None:
+        if sink.address != str(partial):
+            _name_file(sink.fileno(), partial)
+        partial.replace(os.path.realpath(path))
+
+    with ExitStack() as files, ExitStack() as stack:
+        if not direct:
+            stack.enter_context(published(comm, path, partial, partial.unlink, rename))
         with comm.agreed_errors(), write_errors(path):
-            direct = not comm.is_root or _is_device(path)
-            if direct and seeks and comm.is_root:
-                raise InputError(f"{path}: HDF5 can only be written to a regular file")
-            partial = partial_name(path)
-            if direct:
-                sink = stack.enter_context(Sink(path if comm.is_root else os.devnull, "a"))
+            if direct or not comm.is_root:
+                sink = files.enter_context(Sink(path if comm.is_root else os.devnull, "a"))
             else:
-                stack.enter_context(removed_afterwards(lambda: partial.unlink(missing_ok=True)))
-                sink = stack.enter_context(_open_partial(partial))
+                sink = files.enter_context(_open_partial(partial, named))
         yield sink
         with comm.agreed_errors(), write_errors(path):
-            if sink.failure:
-                raise sink.failure
-            if not direct:
-                os.fsync(sink.fileno())
-                if not partial.exists():
-                    _name_file(sink.fileno(), partial)
-                partial.replace(os.path.realpath(path))
+            sink.finish()
+
+
+@contextmanager
+def published(
+    comm: Communicator,
+    path: Path,
+    partial: Path,
+    remove: Callable[[], None],
+    rename: Callable[[], None],
+) -> Iterator[None]:
+    """If the block succeeds, the root renames `partial` to `path`. Collective.
+
+    If it fails, any rank may `remove` it, since the launcher may kill the rest without warning.
+    """
+    with ExitStack() as guard:
+        guard.enter_context(_removed_on_failure(remove))
+        yield
+        if not comm.is_root:
+            guard.close()
+        comm.max(0)  # Beyond this point, no other rank will remove anything.
+    with comm.agreed_errors(), write_errors(path), _fatal_signals_put_off():
+        try:
+            if comm.is_root:
+                rename()
+        except OSError as error:
+            kept = f"; the result is kept as {partial}" if os.path.exists(partial) else ""
+            raise OSError(error.errno, f"{error.strerror}{kept}") from None
 
 
 @contextmanager
@@ -106,32 +136,7 @@ def partial_name(path: Path) -> Path:
     return Path(os.path.realpath(path)).with_name(f".dmgp-partial-{uuid.uuid4().hex[:12]}")
 
 
-@contextmanager
-def removed_afterwards(remove: Callable[[], None]) -> Iterator[None]:
-    """Call `remove` when the block ends, even by a signal that would end the process at once."""
-
-    def on_signal(number: int, frame: object) -> None:
-        remove()
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-
-    fatal = [
-        number
-        for number in (signal.SIGTERM, signal.SIGINT)
-        if signal.getsignal(number) == signal.SIG_DFL
-    ]
-    fatal = fatal if threading.current_thread() is threading.main_thread() else []
-    for number in fatal:
-        signal.signal(number, on_signal)
-    try:
-        yield
-    finally:
-        remove()
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
-
-
-def _is_device(path: Path) -> bool:
+def is_device(path: Path) -> bool:
     """Such as /dev/null or a pipe, which renaming would replace."""
     is_stream = str(path) in ("/dev/stdout", "/dev/stderr")
     return is_stream or (
@@ -139,12 +144,61 @@ def _is_device(path: Path) -> bool:
     )
 
 
-def _open_partial(partial: Path) -> Sink:
-    # Where the file system allows, the file has no name until it is whole, so SIGKILL leaves none.
-    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+@contextmanager
+def _removed_on_failure(remove: Callable[[], None]) -> Iterator[None]:
+    def on_signal(number: int) -> None:
         with suppress(OSError):
-            return Sink(os.open(partial.parent, os.O_TMPFILE | os.O_RDWR, 0o666), "r+")
-    return Sink(partial, "x+")
+            remove()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    with _on_fatal_signals(on_signal):
+        try:
+            yield
+        except BaseException:
+            with suppress(OSError):
+                remove()
+            raise
+
+
+@contextmanager
+def _fatal_signals_put_off() -> Iterator[None]:
+    received: list[int] = []
+    try:
+        with _on_fatal_signals(received.append):
+            yield
+    finally:
+        for number in received:
+            signal.raise_signal(number)
+
+
+@contextmanager
+def _on_fatal_signals(handle: Callable[[int], None]) -> Iterator[None]:
+    """Within the block, handle the signals that would otherwise end the process at once."""
+    may_handle = threading.current_thread() is threading.main_thread()
+    fatal = [
+        number
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+        if may_handle and signal.getsignal(number) == signal.SIG_DFL
+    ]
+    for number in fatal:
+        signal.signal(number, lambda number, frame: handle(number))
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _open_partial(partial: Path, named: bool) -> Sink:
+    if not named and hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):
+            sink = Sink(os.open(partial.parent, os.O_TMPFILE | os.O_RDWR, 0o666), "r+")
+            sink.address = os.path.join(os.path.realpath("/proc/self/fd"), str(sink.fileno()))
+            return sink
+    sink = Sink(partial, "x+")
+    sink.address = str(partial)
+    return sink
 
 
 def _name_file(descriptor: int, name: Path) -> None:
