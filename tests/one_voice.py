@@ -1,0 +1,24 @@
+"""A pytest plugin under which the ranks of a launch print one report: `pytest -p one_voice`."""
+
+import os
+import sys
+
+import pytest
+
+RANK = int(os.environ.get("PMI_RANK", 0))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_configure(config):
+    for plugin in config.pluginmanager.get_plugins():
+        if type(plugin).__name__ == "MPIPlugin":
+            plugin._is_testing_mpi = False  # pytest-mpi asks this only before it prints its banner.
+    if RANK:
+        config.get_terminal_writer().write = lambda *text, **markup: None
+
+
+def pytest_runtest_logreport(report):
+    """Another rank may be the only one that fails."""
+    if RANK and report.failed:
+        cause = getattr(report.longrepr, "reprcrash", report.longrepr)
+        print(f"\nrank {RANK} failed {report.nodeid}: {cause}", file=sys.stderr, flush=True)
