@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from dmgp.cli.display import display_for, printable, table
-from dmgp.cli.launcher import launch
+from dmgp.cli.launcher import SERIAL_ADVICE, launch
 from dmgp.cli.options import PATH, quiet_option
 from dmgp.cli.session import BadLaunch
 from dmgp.errors import InputError
@@ -15,7 +15,9 @@ from dmgp.errors import InputError
 
 def _refuse_launcher(command: str) -> None:
     if (found := launch()) and found.size > 1:
-        raise BadLaunch(f"dmgp {command} is a single process; start it without mpiexec or srun")
+        raise BadLaunch(
+            f"dmgp {command} is a single process; start it without mpiexec or srun. {SERIAL_ADVICE}"
+        )
 
 
 @click.command()

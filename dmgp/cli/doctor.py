@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import importlib
+import json
 import os
 import pkgutil
 import socket
 import time
-from collections import Counter
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -49,25 +49,25 @@ def doctor(fill_cache: bool, threads: int | None) -> int:
         if fill_cache:
             load_kernels(comm, progress, "dmgp")
         threads = choose_threads(comm, threads, progress)
-        ranks = comm.collect((socket.gethostname(), _as_ranges(usable_cores()), threads))
-        caches, (exchange, is_sound) = comm.collect(_cache_state()), _try_exchange(comm)
-        hosts, found = Counter(host for host, _, _ in ranks), launch()
+        host, first = comm.same_host(), comm.first_ranks(min(comm.size, _RANKS_SHOWN))
+        binding = (socket.gethostname(), _as_ranges(usable_cores()), threads)
+        ranks = first.collect(binding) if first else []
+        cache, is_full = _cache_state() if host.is_root else ("", True)
+        hosts = _on_root(comm, (socket.gethostname(), host.size, cache) if host.is_root else None)
+        (exchange, is_sound), found = _try_exchange(comm), launch()
         lines = [
             *versions().items(),
             ("launcher", f"{found.variable}={found.size}" if found else "none"),
             ("ranks", f"{comm.size} on {len(hosts)} host(s)"),
+            *((f"host {name}", f"{count} rank(s)") for name, count, _ in hosts[:_RANKS_SHOWN]),
             *(
-                (f"host {host}", f"{count} rank(s)")
-                for host, count in hosts.most_common(_RANKS_SHOWN)
+                (f"rank {rank}", f"on {name}, bound to cores {cores}, {count} thread(s)")
+                for rank, (name, cores, count) in enumerate(ranks)
             ),
-            *(
-                (f"rank {rank}", f"on {host}, bound to cores {cores}, {count} thread(s)")
-                for rank, (host, cores, count) in enumerate(ranks[:_RANKS_SHOWN])
-            ),
-            *(("cache", state) for state in sorted({state for state, _ in caches})),
+            *(("cache", state) for state in sorted({state for _, _, state in hosts})),
             ("exchange", exchange),
         ]
-        unstored = fill_cache and not all(is_full for _, is_full in caches)
+        unstored = fill_cache and not comm.min(int(is_full))
         progress.clear()
         if comm.is_root:
             print("\n".join(printable(f"{name:11} {value}") for name, value in lines), flush=True)
@@ -83,6 +83,15 @@ def _import_all_kernels() -> None:
     for module in pkgutil.walk_packages(dmgp.__path__, "dmgp."):
         if not module.name.startswith(_WITHOUT_KERNELS):
             importlib.import_module(module.name)
+
+
+def _on_root(comm: Communicator, item: Any) -> list[Any]:
+    """The ranks' items other than None. Only the root gets them. Collective."""
+    import numpy as np
+
+    line = np.frombuffer(b"" if item is None else json.dumps(item).encode() + b"\n", np.uint8)
+    lines = comm.exchange(line, len(line) * (np.arange(comm.size) == 0))
+    return [json.loads(each) for each in lines.tobytes().splitlines()]
 
 
 def _as_ranges(cores: set[int]) -> str:

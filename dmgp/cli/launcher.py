@@ -13,12 +13,27 @@ _VARIABLES = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 _LAUNCHERS = ("hydra_pmi_proxy", "mpiexec", "mpirun", "orterun", "prterun")
+# How the variables start through which an MPI library finds its launcher.
+_TIES = (
+    *("PMI_", "PMIX_", "SLURM_STEP", "SLURM_PROCID"),
+    *("OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),
+)
+SERIAL = "DMGP_SERIAL"
+SERIAL_ADVICE = f"If this process is meant to run on its own, set {SERIAL}=1."
 
 
 class Launch(NamedTuple):
     variable: str
     size: int
     rank: int
+
+
+def leave_launcher_if_asked() -> None:
+    """Make this process a job of its own, so that MPI neither joins nor awaits its siblings."""
+    # The jobs that `dmgp bench` starts must not inherit the request.
+    if os.environ.pop(SERIAL, "") not in ("", "0"):
+        for name in [name for name in os.environ if name.startswith(_TIES)]:
+            del os.environ[name]
 
 
 def launch() -> Launch | None:
@@ -43,7 +58,8 @@ def mismatch(world_size: int, library: str) -> str | None:
         fix = "Use that library's mpiexec, or uninstall mpich to use the site's MPI."
     return (
         f"the launcher started {found.size} processes ({found.variable}), but MPI ({library}) "
-        f"joined only {world_size}, so each would do all the work and write the same file. {fix}"
+        f"joined only {world_size}, so each would do all the work and write the same file. {fix} "
+        + SERIAL_ADVICE
     )
 
 

@@ -13,7 +13,7 @@ from dmgp.cli.convert import convert
 from dmgp.cli.doctor import doctor
 from dmgp.cli.evaluate import evaluate
 from dmgp.cli.inspect import inspect
-from dmgp.cli.launcher import launcher_rank
+from dmgp.cli.launcher import launcher_rank, leave_launcher_if_asked
 from dmgp.cli.partition import partition
 from dmgp.cli.session import BAD_INPUT, FAILURE, complain
 from dmgp.cli.split import split
@@ -21,7 +21,16 @@ from dmgp.errors import InputError, WriteError
 from dmgp.version import __version__
 
 
+class _Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands as they are given, with summaries wrapped instead of cut off."""
+        rows = [(name, each.get_short_help_str(1000)) for name, each in self.commands.items()]
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
+
 @click.group(
+    cls=_Commands,
     commands=[partition, convert, evaluate, split, inspect, doctor, bench, plot],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -38,6 +47,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # dmgp calls no BLAS, whose idle threads would be started on every rank.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    leave_launcher_if_asked()
     try:
         sys.exit(dmgp.main(prog_name="dmgp", standalone_mode=False))
     except (InputError, WriteError) as error:

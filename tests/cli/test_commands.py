@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 import samples
 import scipy.io
-from jobs import ROOT, dmgp, launcher, names_in, run
+from jobs import BIN, ROOT, dmgp, launcher, names_in, run
+
+from dmgp.cli.main import dmgp as commands
 
 pytestmark = pytest.mark.process
 
@@ -96,6 +98,21 @@ def test_doctor():
 def test_a_launcher_that_mpi_did_not_notice(tmp_path, variables):
     done = dmgp("partition", "gen:star,n=4", "-k", 2, env=variables, cwd=tmp_path, status=2)
     assert "joined only 1" in done.stderr and "Use " in done.stderr and not names_in(tmp_path)
+    assert "DMGP_SERIAL=1" in done.stderr
+    dmgp("partition", "gen:star,n=4", "-k", 2, env=variables | {"DMGP_SERIAL": 1}, cwd=tmp_path)
+
+
+def test_one_graph_per_task(tmp_path):
+    script = 'DMGP_SERIAL=1 "$0" convert gen:star,n=$((PMI_RANK + 2)) $PMI_RANK.graph'
+    run(*launcher(2), "sh", "-c", script, BIN / "dmgp", cwd=tmp_path)
+    assert [(tmp_path / f"{task}.graph").read_text()[:3] for task in (0, 1)] == ["2 1", "3 2"]
+
+
+def test_help_gives_every_summary_whole():
+    shown = " ".join(dmgp("--help", env={"COLUMNS": 60}).stdout.split())
+    for name, command in commands.commands.items():
+        summary = " ".join(command.help.split("\n\n")[0].split())
+        assert f"{name} {summary}" in shown
 
 
 def test_a_serial_run_inside_an_allocation(tmp_path):
