@@ -2,9 +2,10 @@
 #SBATCH --job-name=dmgp
 #SBATCH --nodes=1
 #SBATCH --exclusive
+#SBATCH --mem=0
 #SBATCH --time=00:30:00
 #
-# One rank per core: sbatch --nodes=4 launch/slurm-ranks.sbatch partition GRAPH -k 1024
+# One rank per physical core: sbatch --nodes=4 launch/slurm-ranks.sbatch partition GRAPH -k 1024
 # DMGP_PYTHON names the Python that has dmgp; the default is ./.venv if there is one.
 # SLURM_MPI_TYPE overrides the choice of srun --mpi. Without arguments, it runs a small example.
 set -euo pipefail
@@ -17,6 +18,27 @@ if [ -z "${SLURM_MPI_TYPE:-}" ]; then
   if [ "$vendor" = "Open MPI" ]; then SLURM_MPI_TYPE=pmix; else SLURM_MPI_TYPE=pmi2; fi
 fi
 
-ranks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * SLURM_CPUS_ON_NODE))}
-exec srun --mpi="$SLURM_MPI_TYPE" --kill-on-bad-exit --ntasks="$ranks" --cpus-per-task=1 \
+# The job's physical cores on each node. SLURM may count hardware threads, and writes "72(x2),36".
+cores_per_node() {
+  { sinfo --noheader --Node --nodes="$SLURM_JOB_NODELIST" --format="%N %c %X %Y"
+    scontrol show hostnames "$SLURM_JOB_NODELIST"
+  } | awk -v runs="$SLURM_JOB_CPUS_PER_NODE" -v asked="${SLURM_THREADS_PER_CORE:-0}" '
+    BEGIN { split(runs, run, ",") }
+    NF == 4 { cores[$1] = $3 * $4; threads[$1] = $2 > $3 * $4 ? $2 / ($3 * $4) : 1; next }
+    left == 0 { left = split(run[++runs_used], cpus, /[(x)]+/) > 1 ? cpus[2] : 1 }
+    { left--; count = int(cpus[1] / (asked && asked < threads[$1] ? asked : threads[$1]))
+      print count < cores[$1] ? count : cores[$1] }'
+}
+
+# Given --hint or --threads-per-core, sbatch itself sets SLURM_NTASKS to the number of nodes.
+if [ -n "${SLURM_THREADS_PER_CORE:-}" ] && [ -z "${SLURM_NTASKS_PER_NODE:-}" ] &&
+  [ "${SLURM_NTASKS:-}" = "$SLURM_JOB_NUM_NODES" ]; then
+  unset SLURM_NTASKS
+fi
+if [ -n "${SLURM_NTASKS:-}" ]; then
+  layout=(--ntasks="$SLURM_NTASKS")
+else
+  layout=(--ntasks="$(cores_per_node | awk '{ sum += $1 } END { print sum }')" --hint=nomultithread)
+fi
+exec srun --mpi="$SLURM_MPI_TYPE" --kill-on-bad-exit "${layout[@]}" --cpus-per-task=1 \
   "$python" -m dmgp "$@"

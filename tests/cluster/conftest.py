@@ -1,10 +1,10 @@
-"""A private one-node SLURM on 127.0.0.1, and installations of dmgp outside the checkout."""
+"""Private SLURM clusters on 127.0.0.1, and installations of dmgp outside the checkout."""
 
 import os
 import socket
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from subprocess import DEVNULL
 
 import pytest
@@ -43,14 +43,32 @@ def free_ports(count):
 @pytest.fixture(scope="session")
 def slurm(tmp_path_factory):
     """The environment in which SLURM's commands reach the private cluster."""
-    folder, host = tmp_path_factory.mktemp("slurm"), socket.gethostname().split(".")[0]
-    controller, worker = free_ports(2)
     # Two cores whatever the machine has, so that the batch scripts start the same jobs anywhere.
+    with cluster(tmp_path_factory.mktemp("slurm"), "CR_CPU", {"only": "CPUs=2"}) as env:
+        yield env
+
+
+@pytest.fixture(scope="session")
+def mixed_slurm(tmp_path_factory):
+    """The same for three nodes, of which two claim to have two hardware threads per core."""
+    small = "Sockets=2 CoresPerSocket=2 ThreadsPerCore=2"
+    nodes = {"a1": small, "a2": small, "b": "Sockets=1 CoresPerSocket=6 ThreadsPerCore=1"}
+    with cluster(tmp_path_factory.mktemp("slurm"), "CR_Core_Memory", nodes) as env:
+        yield env
+
+
+@contextmanager
+def cluster(folder, resources, nodes):
+    host = socket.gethostname().split(".")[0]
+    controller, *ports = free_ports(1 + len(nodes))
+    descriptions = "\n".join(
+        f"NodeName={name} NodeHostname={host} NodeAddr=127.0.0.1 Port={port} RealMemory=900 {cores}"
+        for (name, cores), port in zip(nodes.items(), ports, strict=True)
+    )
     (folder / "slurm.conf").write_text(f"""
 ClusterName=dmgp
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={controller}
-SlurmdPort={worker}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
 AuthType=auth/none
@@ -59,21 +77,26 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters={resources}
+DefMemPerCPU=10
 SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
 StateSaveLocation={folder}
-SlurmdSpoolDir={folder}
+SlurmdSpoolDir={folder}/%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/%n.pid
 SlurmctldLogFile={folder}/slurmctld.log
-SlurmdLogFile={folder}/slurmd.log
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2
+SlurmdLogFile={folder}/%n.log
+{descriptions}
 PartitionName=all Nodes=ALL Default=YES State=UP
 """)
     env = {"SLURM_CONF": folder / "slurm.conf", "PATH": os.environ["PATH"] + ":/usr/sbin"}
     quiet = {"env": env, "stdout": DEVNULL, "stderr": DEVNULL}
-    with started("slurmctld", "-D", **quiet), started("slurmd", "-D", **quiet):
+    with ExitStack() as daemons:
+        daemons.enter_context(started("slurmctld", "-D", **quiet))
+        for name in nodes:
+            (folder / name).mkdir()
+            daemons.enter_context(started("slurmd", "-D", "-N", name, **quiet))
         for _ in range(60):
             time.sleep(0.5)
             with started("sinfo", "--noheader", "--format=%T", env=env) as query:

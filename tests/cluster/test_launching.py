@@ -59,6 +59,36 @@ def test_the_batch_scripts(
     check(ranks, library, threads)
 
 
+@pytest.mark.parametrize(
+    ("script", "options", "ranks", "threads"),
+    [
+        ("slurm-ranks", [], [4, 4, 6], 1),
+        ("slurm-ranks", ["--hint=nomultithread"], [4, 4, 6], 1),
+        ("slurm-ranks", ["--ntasks=22"], [8, 8, 6], 1),
+        ("slurm-threads", [], [2, 2, 2], 2),
+    ],
+)
+def test_physical_cores_and_all_memory_on_mixed_nodes(
+    mixed_slurm, tmp_path, script, options, ranks, threads
+):
+    (tmp_path / "python").write_text("#!/bin/sh\necho $SLURMD_NODENAME $SLURM_CPUS_PER_TASK\n")
+    (tmp_path / "python").chmod(0o755)
+    env = mixed_slurm | {"DMGP_PYTHON": tmp_path / "python", "SLURM_MPI_TYPE": "none"}
+    sbatch = ["sbatch", "--wait", "--parsable", "--nodes=3", "-o", "tasks", "-e", "errors"]
+    job = run(*sbatch, *options, ROOT / f"launch/{script}.sbatch", cwd=tmp_path, env=env).stdout
+    tasks = (tmp_path / "tasks").read_text().splitlines()
+    assert [tasks.count(f"{node} {threads}") for node in ("a1", "a2", "b")] == ranks
+    assert "mem=2700M" in run("scontrol", "show", "job", job.strip(), env=env).stdout
+
+
+@pytest.mark.parametrize(("library", "plugin"), [("MPICH", "pmi2"), ("Open MPI", "pmix")])
+def test_one_graph_per_task(slurm, from_git, tmp_path, library, plugin):
+    program = (BIN if library == "MPICH" else from_git) / "dmgp"
+    script = 'DMGP_SERIAL=1 "$0" convert gen:star,n=$((SLURM_PROCID + 2)) $SLURM_PROCID.graph'
+    run("srun", f"--mpi={plugin}", "-n", 2, "sh", "-c", script, program, cwd=tmp_path, env=slurm)
+    assert [(tmp_path / f"{task}.graph").read_text()[:3] for task in (0, 1)] == ["2 1", "3 2"]
+
+
 def test_srun_without_an_mpi_plugin_is_refused(slurm, tmp_path):
     done = run("srun", "--mpi=none", "-n", 2, BIN / "dmgp", *JOB, cwd=tmp_path, env=slurm, status=2)
     assert done.stderr.count("srun --mpi=pmi2") == 1 and not names_in(tmp_path)
