@@ -9,6 +9,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from dmgp.jit.kernels import inline
+
+_MANTISSA_BITS = 52
+
 # Casts for use in kernels. An unsigned index spares numba's test for a negative one.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
@@ -43,6 +47,21 @@ def count_ones(typing_context: Any, number: Any) -> Any:
 
 
 @intrinsic
+def lowest_one(typing_context: Any, number: Any) -> Any:
+    """The place of the lowest set bit in a 64-bit integer."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+@inline
+def without_lowest_one(bits: int) -> int:
+    return bits & (bits - 1)
+
+
+@intrinsic
 def bit_length(typing_context: Any, number: Any) -> Any:
     """As `int.bit_length`, for a non-negative 64-bit integer."""
 
@@ -60,6 +79,12 @@ def float_bits(typing_context: Any, number: Any) -> Any:
         return builder.bitcast(arguments[0], ir.IntType(64))
 
     return types.int64(types.float64), generate
+
+
+@inline
+def log_ratio(number: float, unit: float, bits_per_octave: int) -> int:
+    """About log2(number / unit) · 2^bits_per_octave: a float's bits are nearly its logarithm."""
+    return (float_bits(number) - float_bits(unit)) >> _MANTISSA_BITS - bits_per_octave
 
 
 def in_every_lane(builder: Any, number: Any, lanes: int) -> Any:
