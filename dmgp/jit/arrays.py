@@ -26,7 +26,7 @@ NARROW_BELOW = 2**32
 def offsets_of(counts: Array) -> I64:
     """Where each of consecutive runs of these lengths starts, and where the last one ends."""
     offsets = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=offsets[1:])
+    np.add.accumulate(counts, dtype=np.int64, out=offsets[1:])
     return offsets
 
 

@@ -34,6 +34,12 @@ def random_below(seed: int, key: int, bound: int) -> int:
 
 
 @inline
+def random_turn(seed: int, key: int, turns: int) -> int:
+    """`random_below` for a small bound, without floats: 32 random bits are a fraction of it."""
+    return (random_bits(seed, key) >> 31) * turns >> 32
+
+
+@inline
 def edge_fraction(seed: int, u: int, v: int) -> float:
     """A uniform number in [0, 1) on which both ends of an edge agree."""
     return random_fraction(random_bits(seed, min(u, v)), max(u, v))

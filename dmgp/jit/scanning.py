@@ -2,33 +2,45 @@
 
 import numpy as np
 
-from dmgp.jit.arrays import I64, U8, Array
-from dmgp.jit.gaps import gather_parts
-from dmgp.jit.intrinsics import bytes_within, count_ones, unsigned
-from dmgp.jit.kernels import kernel
+from dmgp.jit.arrays import I64, U8, Array, offsets_of
+from dmgp.jit.intrinsics import bytes_within, count_ones, lowest_one, unsigned, without_lowest_one
+from dmgp.jit.parallel import Part, parallel
 from dmgp.jit.threads import even_parts
+
+_BYTES_AT_ONCE = 64
 
 
 def positions_of(states: Array, low: int = 1, high: int | None = None) -> I64:
     """Where bytes or flags equal `low`, or lie from `low` to `high`; in ascending order."""
     states, span = states.view(np.uint8), 0 if high is None else high - low
-    found = np.empty(len(states), np.int64)
-    parts = even_parts(len(states), len(states) // 8, per_thread=1)
-    return gather_parts(
-        lambda part: _scan(states[part], part.start, low, span, found[part]), parts, [found]
-    )[0]
+    parts = even_parts(len(states), len(states) // 16, per_thread=2)
+    counts = _count(parts, states, low, span)
+    starts = offsets_of(counts)
+    found = np.empty(starts[-1], np.int64)
+    if len(found):
+        _list(parts, states, low, span, starts, found)
+    return found
 
 
-@kernel
-def _scan(states: U8, first: int, low: int, span: int, found: I64) -> int:
-    count, whole = 0, len(states) - len(states) % 64
-    for start in range(0, whole, 64):
-        hits = bytes_within(states, start, low, span)
-        for _ in range(count_ones(hits)):
-            found[unsigned(count)] = first + start + count_ones(~hits & (hits - 1))
-            hits &= hits - 1
-            count += 1
-    for position in range(whole, len(states)):
-        found[count] = first + position
+@parallel
+def _count(part: Part, states: U8, low: int, span: int) -> int:
+    count, rest = 0, part.stop - (part.stop - part.start) % _BYTES_AT_ONCE
+    for start in range(part.start, rest, _BYTES_AT_ONCE):
+        count += count_ones(bytes_within(states, start, low, span))
+    for position in range(rest, part.stop):
         count += low <= states[position] <= low + span
     return count
+
+
+@parallel
+def _list(part: Part, states: U8, low: int, span: int, starts: I64, found: I64) -> None:
+    end, rest = starts[part.number], part.stop - (part.stop - part.start) % _BYTES_AT_ONCE
+    for start in range(part.start, rest, _BYTES_AT_ONCE):
+        hits = bytes_within(states, start, low, span)
+        for _ in range(count_ones(hits)):
+            found[unsigned(end)], hits = start + lowest_one(hits), without_lowest_one(hits)
+            end += 1
+    for position in range(rest, part.stop):
+        if low <= states[position] <= low + span:
+            found[end] = position
+            end += 1

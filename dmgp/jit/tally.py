@@ -7,6 +7,7 @@ import numpy as np
 from dmgp.jit.arrays import I64, U32
 from dmgp.jit.intrinsics import bit_length, unsigned
 from dmgp.jit.kernels import inline, kernel
+from dmgp.jit.parallel import Part, scratch
 
 # Small tallies use this many slots: they stay in the first-level cache and rarely collide.
 _MIN_BITS = 10
@@ -29,6 +30,14 @@ def new_tally(most_keys: int) -> Tally:
     )
 
 
+@inline
+def scratch_tally(part: Part, most_keys: int) -> Tally:
+    """An empty tally that lives until the part ends."""
+    size = 1 << table_bits(most_keys)
+    keys, sums = scratch(part, size, np.int64), scratch(part, size, np.int64)
+    return Tally(keys, sums, scratch(part, most_keys + 1, np.uint32))
+
+
 @kernel
 def _bits_for(most_keys: int) -> int:
     return table_bits(most_keys)
@@ -42,11 +51,22 @@ def table_bits(most_keys: int) -> int:
 
 
 @inline
+def _home_slot(key: int, bits: int) -> int:
+    """Fibonacci hashing: the top bits of the key times 2^64 over the golden ratio."""
+    return (unsigned(key) * unsigned(0x9E3779B97F4A7C15)) >> unsigned(64 - bits)
+
+
+@inline
+def _holds_another(stored: int, key: int) -> bool:
+    """Neither empty nor this key, in one test: found and empty alternate unpredictably."""
+    return min(unsigned(stored), unsigned(stored ^ (key + 1))) != 0
+
+
+@inline
 def find_slot(tally: Tally, bits: int, key: int) -> int:
     """The slot that holds this non-negative key, or else the empty one that would."""
-    slot = (unsigned(key) * unsigned(0x9E3779B97F4A7C15)) >> unsigned(64 - bits)
-    # One test for "taken by another key", since found and empty alternate unpredictably.
-    while min(unsigned(tally.keys[slot]), unsigned(tally.keys[slot] ^ (key + 1))):
+    slot = _home_slot(key, bits)
+    while _holds_another(tally.keys[slot], key):
         slot = (slot + unsigned(1)) & unsigned((1 << bits) - 1)
     return slot
 

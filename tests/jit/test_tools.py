@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from dmgp.jit.grouping import group_by, sum_by
+from dmgp.jit import vectors
+from dmgp.jit.gaps import join_runs
+from dmgp.jit.grouping import group_by, group_by_range, sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import even_parts, in_parallel, row_parts, using_threads
+from dmgp.jit.threads import using_threads
 
 
 @pytest.mark.parametrize("length", [0, 1, 63, 64, 65, 10_000])
@@ -29,15 +31,51 @@ def test_grouping_is_stable_and_sums_exactly():
     ]
 
 
-def test_rows_are_shared_by_their_entries():
-    offsets = np.r_[0, np.cumsum([3000] + [3] * 1000)]
-    with using_threads(2):
-        assert row_parts(offsets, per_thread=1) == [slice(0, 1), slice(1, 1001)]
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("count", [1, 7, 5000])
+def test_grouping_on_threads(threads, count):
+    rng = np.random.default_rng(count)
+    groups, rows = rng.integers(count, size=9000, dtype=np.int32), rng.integers(99, size=(9000, 2))
+    ranges, sums = np.r_[0, np.sort(rng.integers(count, size=4)), count], np.zeros((count, 2), int)
+    homes = np.searchsorted(ranges, groups, side="right") - 1
+    np.add.at(sums, groups, rows)
+    with using_threads(threads):
+        for keys, (offsets, items) in (
+            (groups, group_by(groups, count)),
+            (homes, group_by_range(np.column_stack([groups, rows]), ranges)),
+        ):
+            assert np.array_equal(items, np.argsort(keys, kind="stable"))
+            assert np.array_equal(np.diff(offsets), np.bincount(keys, minlength=len(offsets) - 1))
+        assert np.array_equal(sum_by(groups, rows, count), sums)
 
 
-def test_an_error_in_any_thread_is_raised():
-    with using_threads(3), pytest.raises(ZeroDivisionError):
-        in_parallel(lambda part: 1 // (10_000 - part.stop), even_parts(10_000))
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.int32, np.float32, np.int64])
+@pytest.mark.parametrize("shape", [(9000,), (9000, 3)])
+def test_plain_passes_on_threads(dtype, shape):
+    rng = np.random.default_rng(0)
+    values, places = rng.integers(-5, 5, shape).astype(dtype), rng.permutation(9000)
+    target, starts, counts = (
+        np.empty_like(values),
+        np.array([5, 4000, 4001]),
+        np.array([3000, 0, 9]),
+    )
+    with using_threads(3):
+        assert np.array_equal(vectors.copied(values), values)
+        assert np.array_equal(vectors.take(values, places.astype(np.uint32)), values[places])
+        vectors.put(target, places, values)
+        assert np.array_equal(target[places], values)
+        assert not vectors.filled(shape, 0, dtype).any()
+        (joined,) = join_runs([values], starts, counts)
+        assert np.array_equal(joined, values[np.r_[5:3005, 4001:4010]])
+
+
+def test_sums_and_widths_on_threads():
+    counts = np.random.default_rng(0).integers(200, size=9000)
+    with using_threads(3):
+        assert np.array_equal(vectors.prefix_sums(counts), np.r_[0, counts.cumsum()])
+        assert np.array_equal(vectors.copied(vectors.copied(counts, np.uint8), np.int32), counts)
+        tables = counts.reshape(3, 1500, 2)
+        assert np.array_equal(vectors.sum_tables(tables), tables.sum(axis=0))
 
 
 def test_an_array_of_the_wrong_type_is_refused():
