@@ -1,88 +1,81 @@
 """Reductions, exchanges and agreed errors on a private MPI communicator."""
 
-import os
 import pickle
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from mpi4py import MPI
 
+from dmgp.comm.route import Route, Side
+from dmgp.comm.transport import MAX, MIN, OR, SUM, Traffic, Transport
 from dmgp.errors import AGREED_ERRORS
 from dmgp.jit.arrays import I64, Array, offsets_of
 
-# Longer transfers are split, so that no MPI count nears 2^31.
-MAX_MESSAGE_BYTES = 1 << 30
-
-_EXCHANGE_TAG, _SWAP_TAG = 1, 2
+# Up to this size, one reduction of a table with a row per rank beats a scan's several steps.
+MAX_TABLE_BYTES = 1 << 15
 
 T = TypeVar("T")
 Summable = TypeVar("Summable", int, Array)
 
 
-@dataclass
-class Traffic:
-    """What one rank has communicated, on a communicator and all that were split from it."""
-
-    collectives: int = 0
-    halo_exchanges: int = 0
-    bytes_sent: int = 0
-
-
 class Communicator:
     """A group of ranks. Every method is collective."""
 
-    def __init__(self, mpi: MPI.Intracomm, traffic: Traffic | None = None) -> None:
-        self.mpi = mpi
-        self.rank: int = mpi.Get_rank()
-        self.size: int = mpi.Get_size()
-        self.traffic = traffic or Traffic()
-        self._subgroups: dict[int | str, Communicator | None] = {}
+    def __init__(self, mpi: Any) -> None:
+        """Take over an mpi4py communicator, or a `Transport` around one."""
+        self.transport = mpi if isinstance(mpi, Transport) else Transport(mpi, Traffic())
+        self.mpi, self.traffic = self.transport.mpi, self.transport.traffic
+        self.rank, self.size = self.transport.rank, self.transport.size
+        self._subgroups: dict[int | str, Communicator] = {}
 
     @property
     def is_root(self) -> bool:
         return self.rank == 0
 
     def sum(self, values: Summable) -> Summable:
-        return self._reduce(self.mpi.Iallreduce, values, MPI.SUM)
+        return self._reduce(values, SUM)
 
     def max(self, values: Summable) -> Summable:
-        return self._reduce(self.mpi.Iallreduce, values, MPI.MAX)
+        return self._reduce(values, MAX)
 
     def min(self, values: Summable) -> Summable:
-        return self._reduce(self.mpi.Iallreduce, values, MPI.MIN)
+        return self._reduce(values, MIN)
 
     def scan(self, values: Array) -> tuple[Array, Array]:
         """The sum over all lower ranks, and the sum over all ranks."""
-        before, total = values.copy(), values.copy()
-        if self.size > 1:
-            requests = self._start(self.mpi.Iexscan, before, MPI.SUM)
-            _wait(requests + self._start(self.mpi.Iallreduce, total, MPI.SUM))
-        if self.is_root:
-            before.fill(0)
-        return before, total
+        if self.size == 1 or self.size * values.nbytes <= MAX_TABLE_BYTES:
+            table = self._table_of(values)
+            return table[: self.rank].sum(0, values.dtype), table.sum(0, values.dtype)
+        # After step s a rank has the sum of the 2^s ranks up to it (Hillis and Steele, 1986).
+        through, total, arriving = values.copy(), values.copy(), np.zeros_like(values, order="C")
+        sent, received = (array.reshape(-1).view(np.uint8) for array in (through, arriving))
+        for step in range(self.transport.halvings):
+            higher, lower = self.rank + (1 << step), self.rank - (1 << step)
+            self.transport.transfer(
+                [(higher, sent)] if higher < self.size else [],
+                [(lower, received)] if lower >= 0 else [],
+                None if step else total,
+            )
+            if lower >= 0:
+                through += arriving
+        return through - values, total
 
     def ranges(self, count: int) -> I64:
         """Number all ranks' items in rank order: rank r has ranges[r] up to ranges[r + 1]."""
-        counts = np.full(self.size, count, np.int64)
-        if self.size > 1:
-            self._collective(self.mpi.Iallgather(MPI.IN_PLACE, counts), 8)
-        return offsets_of(counts)
+        return offsets_of(self._table_of(np.int64(count)))
 
     def collect(self, item: T) -> list[T]:
         """Every rank's small Python object, on every rank."""
         if self.size == 1:
             return [item]
         mine = pickle.dumps(item)
-        starts = self.ranges(len(mine))
-        everyone = np.empty(starts[-1], np.uint8)
-        layout = (everyone, np.diff(starts).tolist(), starts[:-1].tolist(), MPI.BYTE)
-        self._collective(self.mpi.Iallgatherv(mine, layout), len(mine))
-        return [pickle.loads(part.data) for part in np.split(everyone, starts[1:-1])]
+        starts = self.ranges(len(mine)).tolist()
+        everyone = np.zeros(starts[-1], np.uint8)
+        everyone.data[starts[self.rank] : starts[self.rank + 1]] = mine
+        self.transport.reduce(everyone, OR)
+        return [pickle.loads(everyone.data[start:stop]) for start, stop in pairwise(starts)]
 
     def broadcast(self, item: T, root: int = 0) -> T:
         """One rank's Python object, on every rank."""
@@ -90,16 +83,23 @@ class Communicator:
             return item
         mine = pickle.dumps(item) if self.rank == root else b""
         data = np.empty(self.max(len(mine)), np.uint8)
-        data[: len(mine)] = np.frombuffer(mine, np.uint8)
-        for piece in _pieces(data):
-            self._collective(self.mpi.Ibcast(piece, root), piece.size if mine else 0)
+        data.data[: len(mine)] = mine
+        self.transport.broadcast(data, root)
         return item if self.rank == root else pickle.loads(data.data)
+
+    def route(self, counts: I64) -> Route:
+        """A plan to send the next counts[r] rows to each rank r."""
+        return Route(self.transport, Side.of(counts))
+
+    def direct_route(self, counts: I64, incoming: I64) -> Route:
+        """A route that the receivers know too. It needs no announcing, and never goes by relay."""
+        return Route(self.transport, Side.of(counts), Side.of(incoming))
 
     def incoming_counts(self, counts: I64) -> I64:
         """How much each rank has for this one, given how much this one has for each."""
-        incoming = counts.copy()
-        if self.size > 1:
-            self._collective(self.mpi.Ialltoall(counts, incoming), counts.nbytes)
+        route, incoming = self.route(np.sign(counts)), np.zeros_like(counts)
+        arrived = route.send(counts[route.out.peers])
+        incoming[route.into.peers] = arrived
         return incoming
 
     def exchange(self, rows: Array, counts: I64, incoming: I64 | None = None) -> Array:
@@ -109,50 +109,16 @@ class Communicator:
         """
         if self.size == 1:
             return rows
-        if incoming is None:
-            incoming = self.incoming_counts(counts)
-        arrived = np.empty((sum(incoming.tolist()), *rows.shape[1:]), rows.dtype)
-        inboxes = _by_rank(arrived, incoming)
-        outboxes = _by_rank(np.ascontiguousarray(rows), counts)
-        own_inbox, own_outbox = inboxes.pop(self.rank, None), outboxes.pop(self.rank, None)
-        requests = [
-            self.mpi.Irecv(piece, peer, _EXCHANGE_TAG)
-            for peer, box in inboxes.items()
-            for piece in _pieces(box)
-        ]
-        for peer, box in outboxes.items():
-            requests += [self.mpi.Isend(piece, peer, _EXCHANGE_TAG) for piece in _pieces(box)]
-            self.traffic.bytes_sent += box.size
-        if own_inbox is not None:
-            own_inbox[:] = own_outbox
-        _wait(requests)
-        self.traffic.collectives += 1
-        return arrived
+        route = self.route(counts) if incoming is None else self.direct_route(counts, incoming)
+        return route.send(rows)
 
     def swap(self, peers: Sequence[int], flat: Array, borders: Sequence[int]) -> list[Array]:
         """Send flat[borders[i]:borders[i + 1]] to peers[i]; return what each peer sends in turn.
 
         Only the peers take part, and each must name this rank as one of its own.
         """
-        step = max(1, MAX_MESSAGE_BYTES // flat.itemsize)
-        # A piece shorter than the limit, if need be an empty one, ends a transfer.
-        requests = [
-            self.mpi.Isend(flat[start : min(start + step, stop)], peer, _SWAP_TAG)
-            for peer, first, stop in zip(peers, borders, borders[1:], strict=False)
-            for start in range(first, stop + 1, step)
-        ]
-        inboxes: list[list[Array]] = [[] for _ in peers]
-        status = MPI.Status()
-        for peer, pieces in zip(peers, inboxes, strict=True):
-            while not pieces or len(pieces[-1]) == step:
-                while not self.mpi.Iprobe(peer, _SWAP_TAG, status):
-                    os.sched_yield()
-                pieces.append(np.empty(status.Get_count() // flat.itemsize, flat.dtype))
-                requests.append(self.mpi.Irecv(pieces[-1], peer, _SWAP_TAG))
-        _wait(requests)
-        self.traffic.halo_exchanges += 1
-        self.traffic.bytes_sent += (borders[-1] - borders[0]) * flat.itemsize
-        return [pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in inboxes]
+        arrived, ends = self.transport.swap(Side(list(peers), list(borders)).parcels(flat), peers)
+        return [arrived[start:stop].view(flat.dtype) for start, stop in pairwise(ends)]
 
     def funnel(self, chunks: Iterable[Array], consume: Callable[[Array], object]) -> None:
         """Hand every rank's chunks to `consume` on the root: as bytes, in rank order."""
@@ -179,10 +145,7 @@ class Communicator:
     def barrier(self) -> None:
         """Wait for all ranks, asleep: for waits that may last seconds."""
         if self.size > 1:
-            self.traffic.collectives += 1
-            request = self.mpi.Ibarrier()
-            while not request.Test():
-                time.sleep(0.001)
+            self.transport.barrier()
 
     @contextmanager
     def agreed_errors(self) -> Iterator[None]:
@@ -200,68 +163,32 @@ class Communicator:
         """The group of ranks 0 to count − 1, or None on the other ranks."""
         if count == self.size:
             return self
-        if count not in self._subgroups:
-            self.traffic.collectives += 1
-            mpi = self.mpi.Split(0 if self.rank < count else MPI.UNDEFINED, self.rank)
-            self._subgroups[count] = self._adopt(mpi) if self.rank < count else None
-        return self._subgroups[count]
+        if self.rank < count and count not in self._subgroups:
+            self._subgroups[count] = Communicator(self.transport.first_ranks(count))
+        return self._subgroups.get(count)
 
     def same_host(self) -> "Communicator":
         """The group of ranks that share this rank's memory."""
-        host = self._subgroups.get("host")
-        if host is None:
-            self.traffic.collectives += self.size > 1
-            host = self._adopt(self.mpi.Split_type(MPI.COMM_TYPE_SHARED, self.rank))
-            self._subgroups["host"] = host
-        return host
+        if "host" not in self._subgroups:
+            self._subgroups["host"] = Communicator(self.transport.same_host())
+        return self._subgroups["host"]
 
     def free(self) -> None:
         for subgroup in self._subgroups.values():
-            if subgroup is not None:
-                subgroup.free()
-        self.mpi.Free()
+            subgroup.free()
+        self.transport.free()
 
-    def _adopt(self, mpi: MPI.Comm) -> "Communicator":
-        return Communicator(MPI.Intracomm(mpi), self.traffic)
-
-    def _reduce(self, start: Any, values: Any, operation: MPI.Op) -> Any:
-        if not isinstance(values, np.ndarray):
-            return self._reduce(start, np.array([values], np.int64), operation).item()
-        result = values.copy()
+    def _reduce(self, values: Any, operation: Any) -> Any:
+        is_array = isinstance(values, np.ndarray)
+        result = values.copy() if is_array else np.array([values], np.int64)
         if self.size > 1:
-            _wait(self._start(start, result, operation))
-        return result
+            self.transport.reduce(result, operation)
+        return result if is_array else result.item()
 
-    def _start(self, start: Any, values: Array, operation: MPI.Op) -> list[MPI.Request]:
-        requests = [start(MPI.IN_PLACE, piece, operation) for piece in _pieces(values.ravel())]
-        self.traffic.collectives += len(requests)
-        self.traffic.bytes_sent += values.nbytes
-        return requests
-
-    def _collective(self, request: MPI.Request, bytes_sent: int) -> None:
-        self.traffic.collectives += 1
-        self.traffic.bytes_sent += bytes_sent
-        _wait([request])
-
-
-def _wait(requests: list[MPI.Request]) -> None:
-    # Polling here lets signal handlers run, and hands the core on where ranks share one.
-    while not MPI.Request.Testall(requests):
-        os.sched_yield()
-
-
-def _pieces(flat: Array) -> list[Array]:
-    if 0 < flat.nbytes <= MAX_MESSAGE_BYTES:
-        return [flat]
-    step = max(1, MAX_MESSAGE_BYTES // flat.itemsize)
-    return [flat[start : start + step] for start in range(0, flat.size, step)]
-
-
-def _by_rank(rows: Array, counts: I64) -> dict[int, Array]:
-    """The bytes of each rank's rows, for the ranks that have any."""
-    boxes, start = {}, 0
-    for rank in counts.nonzero()[0].tolist():
-        stop = start + counts.item(rank)
-        boxes[rank] = rows[start:stop].reshape(-1).view(np.uint8)
-        start = stop
-    return boxes
+    def _table_of(self, values: Any) -> Array:
+        """Every rank's values, as rows."""
+        table = np.zeros((self.size, *values.shape), values.dtype)
+        table[self.rank] = values
+        if self.size > 1:
+            self.transport.reduce(table, SUM)
+        return table

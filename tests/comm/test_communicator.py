@@ -9,7 +9,7 @@ pytestmark = pytest.mark.mpi
 
 @pytest.fixture(params=[1 << 30, 24], autouse=True)
 def message_limit(request, monkeypatch):
-    monkeypatch.setattr("dmgp.comm.communicator.MAX_MESSAGE_BYTES", request.param)
+    monkeypatch.setattr("dmgp.comm.transport.MAX_MESSAGE_BYTES", request.param)
 
 
 def test_reductions(on_ranks):
@@ -51,7 +51,7 @@ def test_swap_with_lengths_around_the_limit(on_ranks, length):
 
 
 def test_no_message_passes_the_limit(on_ranks, monkeypatch):
-    monkeypatch.setattr("dmgp.comm.communicator.MAX_MESSAGE_BYTES", 64)
+    monkeypatch.setattr("dmgp.comm.transport.MAX_MESSAGE_BYTES", 64)
 
     class Watched:
         def __init__(self, mpi):
@@ -67,7 +67,7 @@ def test_no_message_passes_the_limit(on_ranks, monkeypatch):
     def work(comm):
         watched, values = Watched(comm.mpi), np.arange(100 * comm.size)
         with monkeypatch.context() as patch:
-            patch.setattr(comm, "mpi", watched)
+            patch.setattr(comm.transport, "mpi", watched)
             comm.exchange(values, np.full(comm.size, 100))
             comm.scan(values)
             comm.broadcast(values)

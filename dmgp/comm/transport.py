@@ -1,0 +1,196 @@
+"""The steps of communication that MPI carries out. Everything else is built from these few.
+
+Each costs a rank either a message per peer, or a number that is logarithmic in the ranks. That
+rules out MPI's nonblocking all-to-all, all-gather and scan, which Open MPI runs in linear time.
+"""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from mpi4py import MPI
+
+from dmgp.jit.arrays import U8, Array
+
+# Longer transfers are split, so that no MPI count nears 2^31.
+MAX_MESSAGE_BYTES = 1 << 30
+
+SUM, MAX, MIN, OR = MPI.SUM, MPI.MAX, MPI.MIN, MPI.BOR
+
+# Peers, and the bytes for each.
+Parcels = Sequence[tuple[int, U8]]
+
+_SIZED_TAG, _UNSIZED_TAG, _GROUP_TAG = 1, 2, 3
+# A rank may start the next discovery while another still listens for this one, so they alternate.
+_DISCOVERY_TAGS = (4, 5)
+
+
+@dataclass
+class Traffic:
+    """What one rank has communicated, on a communicator and all that were split from it."""
+
+    collectives: int = 0
+    halo_exchanges: int = 0
+    bytes_sent: int = 0
+    messages: int = 0  # A reduction or broadcast counts as one for each halving of its ranks.
+
+
+class Transport:
+    """An MPI communicator. A step with `summing` also sums that array over all ranks, in place."""
+
+    def __init__(self, mpi: MPI.Intracomm, traffic: Traffic) -> None:
+        self.mpi, self.traffic = mpi, traffic
+        self.rank: int = mpi.Get_rank()
+        self.size: int = mpi.Get_size()
+        self.halvings = (self.size - 1).bit_length()
+        self._discoveries, self._status = 0, MPI.Status()
+
+    def reduce(self, values: Array, operation: MPI.Op) -> None:
+        """Combine the array over all ranks, in place."""
+        requests = self._start_reducing(values, operation)
+        self._posted((), (), values)
+        self._finish(requests)
+
+    def broadcast(self, data: U8, root: int) -> None:
+        requests = [self.mpi.Ibcast(piece, root) for piece in _pieces(data)]
+        self._posted((), (), data)
+        self._finish(requests)
+
+    def barrier(self) -> None:
+        """Wait for all ranks, asleep."""
+        request = self.mpi.Ibarrier()
+        self._posted((), (), np.empty(0))
+
+        def has_ended() -> bool:
+            if not (ended := request.Test()):
+                time.sleep(0.001)
+            return ended
+
+        self._until(has_ended)
+
+    def transfer(self, outgoing: Parcels, inboxes: Parcels, summing: Array | None = None) -> None:
+        """Send parcels to peers that know their sizes, and fill the inboxes."""
+        mpi, requests = self.mpi, self._start_reducing(summing, SUM)
+        for parcels, start in ((inboxes, mpi.Irecv), (outgoing, mpi.Isend)):
+            for peer, parcel in parcels:
+                requests += [start(piece, peer, _SIZED_TAG) for piece in _pieces(parcel)]
+        self._posted(outgoing, [peer for peer, _ in inboxes], summing)
+        self._finish(requests)
+
+    def swap(
+        self, outgoing: Parcels, senders: Sequence[int], summing: Array | None = None
+    ) -> tuple[U8, list[int]]:
+        """Send parcels of any size to peers that expect one.
+
+        Returns those from `senders`, joined, and the borders between them.
+        """
+        requests = self._start_reducing(summing, SUM)
+        for peer, parcel in outgoing:
+            requests += [self.mpi.Isend(piece, peer, _UNSIZED_TAG) for piece in _ended(parcel)]
+        self._posted(outgoing, senders, summing)
+        pieces, borders, end = [], [0], 0
+        for peer in senders:
+            size = MAX_MESSAGE_BYTES
+            while size == MAX_MESSAGE_BYTES:
+                message = self._until(self.mpi.Improbe, peer, _UNSIZED_TAG, self._status)
+                size = self._status.Get_count()
+                pieces.append((message, end, end + size))
+                end += size
+            borders.append(end)
+        arrived = np.empty(end, np.uint8)
+        requests += [message.Irecv(arrived[start:stop]) for message, start, stop in pieces]
+        self._finish(requests)
+        return arrived, borders
+
+    def discover(self, outgoing: Parcels, votes: Array) -> Parcels:
+        """Send parcels to peers that do not expect them; return those that arrive, by sender.
+
+        A rank joins a reduction once its own parcels have been taken, so when that ends, all have
+        (Hoefler, Siebert and Lumsdaine's NBX, 2010). It leaves the highest `votes` in place.
+        """
+        mpi, status, tag = self.mpi, self._status, _DISCOVERY_TAGS[self._discoveries % 2]
+        self._discoveries += 1
+        sends = [mpi.Issend(each, peer, tag) for peer, data in outgoing for each in _pieces(data)]
+        self._posted(outgoing, (), votes)
+        arrived, receives, awaited = [], [], sends
+
+        def news() -> Any:
+            return mpi.Improbe(MPI.ANY_SOURCE, tag, status) or MPI.Request.Testall(awaited)
+
+        while True:
+            message = self._until(news)
+            if message is not True:
+                arrived.append((status.Get_source(), np.empty(status.Get_count(), np.uint8)))
+                receives.append(message.Irecv(arrived[-1][1]))
+            elif awaited is sends:
+                awaited = self._start_reducing(votes, MAX)
+            else:
+                self._finish(receives)
+                return sorted(arrived, key=lambda parcel: parcel[0])
+
+    def first_ranks(self, count: int) -> Self:
+        """The ranks below `count`. Only they call it."""
+        everyone = self.mpi.Get_group()
+        group = everyone.Range_incl([(0, count - 1, 1)])
+        subgroup = self._adopt(lambda: self.mpi.Create_group(group, _GROUP_TAG))
+        group.Free()
+        everyone.Free()
+        return subgroup
+
+    def same_host(self) -> Self:
+        return self._adopt(lambda: self.mpi.Split_type(MPI.COMM_TYPE_SHARED, self.rank))
+
+    def free(self) -> None:
+        self.mpi.Free()
+
+    def _adopt(self, create: Callable[[], MPI.Comm]) -> Self:
+        subgroup = type(self)(MPI.Intracomm(create()), self.traffic)
+        if subgroup.size > 1:
+            subgroup._posted((), (), np.empty(0))
+        return subgroup
+
+    def _start_reducing(self, values: Array | None, operation: MPI.Op) -> list[MPI.Request]:
+        if values is None:
+            return []
+        return [self.mpi.Iallreduce(MPI.IN_PLACE, each, operation) for each in _pieces(values)]
+
+    def _posted(self, outgoing: Parcels, senders: Sequence[int], shared: Array | None) -> None:
+        """A step is under way. `shared` is the array in which all ranks take part, if any."""
+        traffic = self.traffic
+        for peer, parcel in outgoing:
+            if peer != self.rank:
+                traffic.messages += 1
+                traffic.bytes_sent += parcel.size
+        if shared is None:
+            traffic.halo_exchanges += 1
+        else:
+            traffic.collectives += 1
+            traffic.messages += self.halvings
+            traffic.bytes_sent += shared.nbytes
+
+    def _finish(self, requests: list[MPI.Request]) -> None:
+        self._until(MPI.Request.Testall, requests)
+
+    def _until(self, poll: Callable[..., Any], *arguments: Any) -> Any:
+        # Polling here lets signal handlers run, and hands the core on where ranks share one.
+        while not (found := poll(*arguments)):
+            os.sched_yield()
+        return found
+
+
+def _pieces(array: Array) -> list[Array]:
+    if 0 < array.nbytes <= MAX_MESSAGE_BYTES:
+        return [array]
+    flat, step = array.reshape(-1), max(1, MAX_MESSAGE_BYTES // array.itemsize)
+    return [flat[start : start + step] for start in range(0, flat.size, step)]
+
+
+def _ended(parcel: U8) -> list[U8]:
+    """Pieces of which only the last, if need be an empty one, is shorter than the limit."""
+    step = MAX_MESSAGE_BYTES
+    if len(parcel) < step:
+        return [parcel]
+    return [parcel[start : start + step] for start in range(0, len(parcel) + 1, step)]
