@@ -132,10 +132,13 @@ def folder(world):
 
 @pytest.fixture(autouse=True)
 def small_parts(request, monkeypatch):
-    """Make small graphs take the paths of large ones: threads, batches and several blocks."""
+    """Make small graphs take the paths of large ones: threads, batches, relays and blocks."""
     if request.node.get_closest_marker("process") is None:
         monkeypatch.setattr("dmgp.jit.threads.MIN_WORK_PER_PART", 300)
         monkeypatch.setattr("dmgp.coarsening.contraction.BATCH_ARCS", 2000)
+        monkeypatch.setattr("dmgp.coarsening.merging.CHUNK_ARCS", 1000)
+        monkeypatch.setattr("dmgp.comm.route.MOST_DIRECT_PEERS_PER_ROOT", 1.75)
+        monkeypatch.setattr("dmgp.comm.communicator.MAX_TABLE_BYTES", 100)
         monkeypatch.setattr("dmgp.graph.building.BATCH_EDGES", 5000)
         monkeypatch.setattr("dmgp.io.text.shares.BLOCK_BYTES", 300)
 

@@ -9,7 +9,8 @@ SOURCES = {path.relative_to(PACKAGE): path.read_text() for path in PACKAGE.rglob
 LAYERS = [
     {"jit"},
     {"comm"},
-    {"graph", "runtime"},
+    {"runtime"},
+    {"graph"},
     {"coarsening", "blocks", "generators"},
     {"initial", "constraints"},
     {"refinement"},

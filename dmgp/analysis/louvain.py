@@ -9,16 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.coarsening.contraction import contract
-from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_around, prefetch_rows
+from dmgp.graph.adjacency import (
+    Adjacency,
+    arcs_of,
+    degree_bound,
+    degree_of,
+    prefetch_around,
+    prefetch_rows,
+)
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router, fetch
 from dmgp.jit.arrays import I64, U8, offsets_of
 from dmgp.jit.column import load
 from dmgp.jit.hashing import random_below, random_bits, subseed
 from dmgp.jit.kernels import kernel
+from dmgp.jit.parallel import Part, parallel
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.tally import Tally, add, find_slot, new_tally, table_bits, take
-from dmgp.jit.threads import in_parallel
+from dmgp.jit.tally import add, find_slot, scratch_tally, table_bits, take
 
 _SUB_ROUNDS, _MAX_ROUNDS = 8, 10
 # A level is done when fewer than this share of its nodes move in a round.
@@ -75,12 +82,7 @@ def _move_nodes(graph: Graph, arc_weight: float, seed: int) -> I64:
 def _sub_round(graph: Graph, state: Communities, nodes: I64, volumes: I64, seed: int) -> int:
     """Move the nodes, and update the `volumes` of the owned labels. Return how many moved here."""
     choices = np.empty_like(nodes)
-
-    def choose(part: slice) -> None:
-        tally = new_tally(graph.degree_bound(nodes[part]))
-        _choose(graph.adjacency, state, nodes[part], seed, tally, choices[part])
-
-    in_parallel(choose, graph.parts_of(nodes))
+    _choose(graph.parts_of(nodes), graph.adjacency, state, nodes, seed, choices)
     moving = choices != state.labels[nodes]
     nodes, choices = nodes[moving], choices[moving]
     touched = np.concatenate([state.labels[nodes], choices])
@@ -106,10 +108,12 @@ def _draw_turns(first: int, seed: int, turns: U8) -> None:
         turns[node] = random_below(seed, first + node, _SUB_ROUNDS)
 
 
-@kernel
+@parallel
 def _choose(
-    graph: Adjacency, state: Communities, nodes: I64, seed: int, tally: Tally, choices: I64
+    part: Part, graph: Adjacency, state: Communities, nodes: I64, seed: int, choices: I64
 ) -> None:
+    nodes, choices = nodes[part.start : part.stop], choices[part.start : part.stop]
+    tally = scratch_tally(part, degree_bound(graph, nodes))
     for position, node in enumerate(nodes):
         prefetch_rows(graph, nodes, position)
         prefetch_around(graph, nodes, position, state.labels)

@@ -3,17 +3,19 @@
 import numpy as np
 
 from dmgp.coarsening import propagation
-from dmgp.coarsening.propagation import FAVOURITE, FILL_BITS, MERGED, NONE, WEIGHT, Clusters
-from dmgp.coarsening.two_hop import Singletons, pair_singletons
+from dmgp.coarsening.propagation import Clusters
+from dmgp.coarsening.tags import FILL_BITS, FILL_RANGE_BITS
+from dmgp.coarsening.two_hop import list_singletons, pair_singletons
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
 from dmgp.jit.arrays import I32, I64, Array, narrowest
 from dmgp.jit.column import column
-from dmgp.jit.gaps import gather_parts
+from dmgp.jit.gaps import join_runs
+from dmgp.jit.grouping import share_by_key
 from dmgp.jit.hashing import subseed
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.tally import new_tally
-from dmgp.jit.threads import even_parts, in_parallel
+from dmgp.jit.threads import Parts, even_parts
+from dmgp.jit.vectors import fill
 
 MAX_SHRINK = 2.5
 TWO_HOP_BELOW_SHRINK = 2
@@ -41,85 +43,62 @@ def cluster(
     """
     clusters, tags = _singletons(graph, weights, max_weight, size_penalty, seed)
     count, fewest = graph.n, int(graph.n / MAX_SHRINK)
+    regions = _EVERYWHERE if regions is None else regions
     for turn in range(_SUB_ROUNDS + _RETRIES):
-        count -= _sub_round(graph, clusters, _EVERYWHERE if regions is None else regions, turn)
+        if turn and graph.comm.size > 1:
+            graph.halo.update(tags, positions_of(clusters.changed))
+            fill(clusters.changed, False)
+        count -= _sub_round(graph, clusters, regions, turn)
         if count <= fewest:
             break
-        if graph.ghosts:
-            graph.halo.update(tags, positions_of(clusters.changed))
-            clusters.changed.fill(False)
 
-    leaders = np.right_shift(tags[: graph.owned], FILL_BITS, dtype=np.int64)
+    leaders = np.empty(graph.owned, np.int64)
+    propagation.read_leaders(even_parts(graph.owned), clusters.tags, leaders)
     if count > fewest:
-        singletons = _leftovers(clusters, regions, count * TWO_HOP_BELOW_SHRINK > graph.n)
+        two_hop = count * TWO_HOP_BELOW_SHRINK > graph.n
+        singletons = list_singletons(graph, clusters, regions, only_isolated=not two_hop)
         del clusters, tags
         seed = subseed(seed, "pairs")
         count -= pair_singletons(graph, singletons, max_weight, count - fewest, seed, leaders)
     return leaders, count
 
 
-def _leftovers(clusters: Clusters, regions: I32 | None, two_hop: bool) -> Singletons:
-    """All singletons for two-hop clustering, and otherwise only the isolated ones."""
-    nodes, cap = positions_of(clusters.turns, 0, MERGED - 1), clusters.max_weight + 1
-    if not two_hop:
-        nodes = nodes[clusters.states[nodes, FAVOURITE] == NONE]
-    weights = np.minimum(clusters.states[nodes, WEIGHT], cap).astype(narrowest(cap))
-    own_regions = None if regions is None else regions[nodes]
-    return Singletons(nodes, clusters.states[nodes, FAVOURITE], weights, own_regions)
-
-
 def _singletons(
     graph: Graph, weights: I64, max_weight: int, size_penalty: bool, seed: int
 ) -> tuple[Clusters, Array]:
-    tags = np.empty(graph.owned, narrowest(graph.n << FILL_BITS))
+    tags = np.empty(graph.local, narrowest(graph.n << FILL_BITS))
     clusters = Clusters(
         tags=column(tags),
         states=np.empty((graph.owned, 4), np.int64),
         turns=np.empty(graph.owned, np.uint8),
-        changed=np.zeros(graph.owned, bool),
+        changed=np.empty(graph.owned, bool),
         max_weight=max_weight,
-        fill_shift=max(0, max_weight.bit_length() - propagation.FILL_RANGE_BITS),
+        fill_shift=max(0, max_weight.bit_length() - FILL_RANGE_BITS),
         size_penalty=size_penalty,
         seed=subseed(seed, "cluster"),
     )
     hub = _HUB_FACTOR * 2 * graph.m // graph.n + 1
-    in_parallel(
-        lambda own: propagation.start(
-            graph.adjacency, clusters, weights, own.start, own.stop, _SUB_ROUNDS, hub
-        ),
-        even_parts(graph.owned),
-    )
-    tags = graph.halo.extend(tags)
-    return clusters._replace(tags=column(tags)), tags
+    propagation.start(even_parts(graph.owned), graph.adjacency, clusters, weights, _SUB_ROUNDS, hub)
+    graph.halo.refresh(tags)
+    return clusters, tags
 
 
 def _sub_round(graph: Graph, clusters: Clusters, regions: I32, turn: int) -> int:
     """Let the singletons whose turn it is apply to a cluster; return how many joined one."""
     nodes = positions_of(clusters.turns, turn)
-    room = np.empty((len(nodes), 3), np.int64)
+    parts, applications = graph.parts_of(nodes), np.empty((len(nodes), 3), np.int64)
+    counts = propagation.propose(parts, graph.adjacency, clusters, regions, nodes, applications)
+    (applications,) = join_runs([applications], parts.borders[:-1], counts)
 
-    def propose(part: slice) -> int:
-        tally = new_tally(graph.degree_bound(nodes[part]))
-        fills = np.zeros(len(tally.keys), np.uint8)
-        return propagation.propose(
-            graph.adjacency, clusters, regions, nodes[part], tally, fills, room[part]
-        )
-
-    (applications,) = gather_parts(propose, graph.parts_of(nodes), [room])
-    router = Router(graph.comm, graph.ranges, applications[:, 0])
+    router = Router(graph.comm, graph.ranges, applications)
     asked = router.send(applications)
+    leader_parts = even_parts(graph.owned, 2 * len(asked), per_thread=2)
+    parts, order = share_by_key(asked, Parts(graph.first + leader_parts.borders))
     answers = np.empty(len(asked), np.int64)
-    in_parallel(
-        lambda own: propagation.approve(
-            clusters, turn, graph.first, own.start, own.stop, asked, answers
-        ),
-        even_parts(graph.owned, 4 * len(asked), per_thread=1),
-    )
-    answers = router.reply(answers)
-    joined = in_parallel(
-        lambda part: propagation.settle(
-            clusters, turn, graph.first, applications[part], answers[part]
-        ),
-        even_parts(len(answers), 2 * len(answers), per_thread=1),
-    )
-    return graph.comm.sum(sum(joined))
+    accepted = propagation.approve(parts, order, clusters, turn, graph.first, asked, answers)
+
+    joined = accepted.sum(keepdims=True)
+    answers = router.reply(answers, summing=joined)
+    parts = even_parts(len(answers), 2 * len(answers))
+    propagation.settle(parts, clusters, turn, graph.first, applications, answers)
+    return joined.item()

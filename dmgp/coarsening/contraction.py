@@ -1,26 +1,31 @@
-"""Contraction: a cluster becomes a node, parallel edges merge, and their weights add."""
+"""Contraction: a cluster becomes a node, parallel edges merge, and their weights add.
 
-from functools import partial
+A node whose cluster another rank owns sends its row there, in coarse ids. Each rank then merges the
+rows of its clusters' members. Both happen in batches of coarse ids, which bounds the buffers.
+"""
 
 import numpy as np
 
-from dmgp.coarsening.merging import Groups, Rows, Sources, merge
+from dmgp.coarsening.merging import Merger, Visitors
+from dmgp.coarsening.numbering import Numbering, number_clusters
+from dmgp.coarsening.sieve import Sieve
+from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_rows, preload_around
 from dmgp.graph.distributed import Graph
-from dmgp.graph.ownership import balanced_ranges, move_values
-from dmgp.graph.router import Router
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import I32, I64, Array, I64Table, narrowest, offsets_of
-from dmgp.jit.column import column
-from dmgp.jit.gaps import truncate
-from dmgp.jit.grouping import group_by, sum_by
-from dmgp.jit.intrinsics import unsigned
-from dmgp.jit.kernels import kernel
-from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import even_parts, in_parallel, side_by_side
+from dmgp.jit.arrays import I32, I64, Array, I64Table
+from dmgp.jit.column import Column, column, load, store
+from dmgp.jit.gaps import join_runs
+from dmgp.jit.grouping import group_by, group_by_range
+from dmgp.jit.parallel import Part, items_of, parallel
+from dmgp.jit.threads import even_parts, row_parts
+from dmgp.jit.vectors import prefix_sums, take
 
-# Rows cross ranks in batches of about this many arcs, which bounds the memory for buffers.
+# Rows cross ranks in batches of about this many arcs.
 BATCH_ARCS = 1 << 20
 _MAX_BATCHES = 12
+
+# Columns of a travelling node's head. Its node weights follow.
+_COARSE_ID, _DEGREE, _WEIGHTS = range(3)
 
 
 def contract(graph: Graph, leaders: I64) -> tuple[Slice, Array]:
@@ -28,124 +33,110 @@ def contract(graph: Graph, leaders: I64) -> tuple[Slice, Array]:
 
     Coarse nodes are numbered in the order of their leaders.
     """
-    coarse_of, ranges, volumes = _number_clusters(graph, leaders)
-    contraction = _Contraction(graph, coarse_of, ranges, offsets_of(volumes))
-    return contraction.run(), coarse_of
+    numbering = number_clusters(graph, leaders)
+    return contract_numbered(graph, numbering), numbering.coarse_of
 
 
-def _number_clusters(graph: Graph, leaders: I64) -> tuple[Array, I64, I64]:
-    """Return coarse ids, their ownership, and the degree sum of each owned coarse node."""
-    comm, numbers = graph.comm, np.empty(graph.owned, np.int32)
-    count = _number_leaders(leaders, graph.first, numbers)
-    ranges, homes = comm.ranges(count), np.empty_like(numbers)
-    in_parallel(
-        lambda part: _follow(leaders[part], graph.first, numbers, count, homes[part]),
-        even_parts(graph.owned, per_thread=1),
+def contract_numbered(graph: Graph, numbering: Numbering, sieve: Sieve | None = None) -> Slice:
+    comm, ranges, members = graph.comm, numbering.ranges, numbering.members
+    coarse_of = graph.halo.extend(numbering.coarse_of)
+    merger = Merger(graph, coarse_of, numbering, sieve)
+    if comm.size == 1:
+        merger.merge(0, len(numbering.bounds) - 1, None)
+        return merger.rows()
+
+    leaving = members.items[members.offsets[-2] :]
+    mean_degree = len(graph.neighbours) // max(1, graph.owned)
+    batches = min(comm.max(len(leaving) * mean_degree) // BATCH_ARCS + 1, _MAX_BATCHES)
+    # Rank r's share of batch b starts at borders[r * batches + b].
+    sizes = (ranges[1:] - ranges[:-1])[:, None]
+    borders = np.append(ranges[:-1, None] + sizes * np.arange(batches) // batches, ranges[-1])
+    offsets, order = group_by_range(take(coarse_of, leaving), borders)
+    leaving = take(leaving, order)
+    del order
+    for batch in range(batches):
+        starts = offsets[batch:-1:batches]
+        counts = offsets[batch + 1 :: batches] - starts
+        (nodes,) = join_runs([leaving], starts.copy(), counts)
+        low, high = borders[comm.rank * batches + batch :][:2].tolist()
+        visitors = _send_rows(graph, coarse_of, nodes, counts, low, high)
+        merger.merge(low - ranges.item(comm.rank), high - ranges.item(comm.rank), visitors)
+    return merger.rows()
+
+
+def _send_rows(
+    graph: Graph, coarse_of: Array, nodes: I64, counts: I64, low: int, high: int
+) -> Visitors:
+    """Send the next counts[r] nodes to each rank r. This one gets coarse ids `low` up to `high`."""
+    heads = np.empty((len(nodes), _WEIGHTS + graph.node_weights.shape[1]), np.int64)
+    degrees, mapping = np.empty(len(nodes), np.int64), column(coarse_of)
+    _write_heads(
+        even_parts(len(nodes)), graph.offsets, graph.node_weights, mapping, nodes, heads, degrees
     )
-    volumes = sum_by(homes, np.diff(graph.offsets)[:, None], count + 1)[:-1, 0]
-    coarse_of: Array = homes.astype(narrowest(ranges[-1]))
-    coarse_of += int(ranges[comm.rank])
+    sent = prefix_sums(degrees)
+    neighbours, weights = np.empty(sent[-1], coarse_of.dtype), graph.edge_weights
+    weights = None if weights is None else np.empty(sent[-1], weights.dtype)
+    _write_arcs(
+        row_parts(sent), graph.adjacency, mapping, nodes, sent, column(neighbours), column(weights)
+    )
 
-    away = positions_of(homes == count)
-    router = Router(comm, graph.ranges, leaders[away])
-    joining = router.send(leaders[away]) - graph.first
-    np.add.at(volumes, numbers[joining], router.send(graph.degrees_of(away)))
-    coarse_of[away] = router.reply(coarse_of[joining])
-
-    # Leaders may crowd on one rank, as where hubs have low ids.
-    balanced = balanced_ranges(comm, ranges, offsets_of(volumes), comm.size)
-    return coarse_of, balanced, move_values(comm, volumes, ranges, balanced)
-
-
-@kernel
-def _number_leaders(leaders: I64, first: int, numbers: I32) -> int:
-    count = 0
-    for node, leader in enumerate(leaders):
-        numbers[node] = count
-        count += leader == first + node
-    return count
+    by_node = graph.comm.route(counts)
+    heads = by_node.send(heads)
+    homes, degrees = np.empty(len(heads), np.int32), np.empty(len(heads), np.int64)
+    node_weights = np.empty((len(heads), graph.node_weights.shape[1]), np.int64)
+    _read_heads(even_parts(len(heads)), heads, low, homes, degrees, node_weights)
+    received = prefix_sums(degrees)
+    by_arc = by_node.of_entries(sent, received)
+    neighbours = by_arc.send(neighbours)
+    weights = None if weights is None else by_arc.send(weights)
+    return Visitors(
+        group_by(homes, high - low), received, column(neighbours), column(weights), node_weights
+    )
 
 
-@kernel
-def _follow(leaders: I64, first: int, numbers: I32, elsewhere: int, homes: I32) -> None:
-    """Give each node its leader's number, or `elsewhere` if another rank owns the leader."""
-    for node, leader in enumerate(leaders):
-        place = unsigned(leader - first)
-        number = numbers[min(place, unsigned(len(numbers) - 1))]
-        homes[node] = number if place < unsigned(len(numbers)) else elsewhere
+@parallel
+def _write_heads(
+    part: Part,
+    offsets: I64,
+    node_weights: I64Table,
+    coarse_of: Column,
+    nodes: I64,
+    heads: I64Table,
+    degrees: I64,
+) -> None:
+    for item in items_of(part):
+        node = nodes[item]
+        heads[item, _COARSE_ID] = load(coarse_of, node)
+        heads[item, _DEGREE] = degrees[item] = degree_of(offsets, node)
+        for kind in range(node_weights.shape[1]):
+            heads[item, _WEIGHTS + kind] = node_weights[node, kind]
 
 
-class _Contraction:
-    """Each rank merges its members of other ranks' coarse nodes and sends them, then its own."""
+@parallel
+def _read_heads(
+    part: Part, heads: I64Table, low: int, homes: I32, degrees: I64, node_weights: I64Table
+) -> None:
+    for item in items_of(part):
+        homes[item], degrees[item] = heads[item, _COARSE_ID] - low, heads[item, _DEGREE]
+        for kind in range(node_weights.shape[1]):
+            node_weights[item, kind] = heads[item, _WEIGHTS + kind]
 
-    def __init__(self, graph: Graph, coarse_of: Array, ranges: I64, bounds: I64) -> None:
-        self.graph, self.comm, self.ranges, self.bounds = graph, graph.comm, ranges, bounds
-        self.coarse_of = graph.halo.extend(coarse_of)
-        self.first, self.owned = int(ranges[self.comm.rank]), len(bounds) - 1
 
-        # Nodes of other ranks' clusters form one last group.
-        homes = (coarse_of - np.int64(self.first)).view(np.uint64)
-        homes = np.minimum(homes, self.owned, out=homes).astype(np.int32)
-        groups, weights = side_by_side(
-            partial(group_by, homes, self.owned + 1),
-            partial(sum_by, homes, graph.node_weights, self.owned + 1),
-            work=graph.owned,
-        )
-        self.members, self.node_weights = Groups(*groups), weights[:-1]
-        self.leaving = self.members.items[self.members.offsets[-2] :]
-        self.leaving[:] = self.leaving[np.argsort(coarse_of[self.leaving])]
-
-    def run(self) -> Slice:
-        batches = self._batch_count()
-        sizes = np.diff(self.ranges)[:, None]
-        borders = self.ranges[:-1, None] + sizes * np.arange(batches + 1) // batches
-        leaving_borders = np.searchsorted(self.coarse_of[self.leaving], borders)
-        out, end = self._new_arcs(self.bounds[-1]), 0
-        degrees = np.empty(self.owned, np.int64)
-        for batch in range(batches):
-            runs = [self.leaving[a:b] for a, b in leaving_borders[:, batch : batch + 2].tolist()]
-            heads, received = self._send_parts(np.concatenate(runs))
-            low, high = (borders[self.comm.rank, batch : batch + 2] - self.first).tolist()
-            np.add.at(self.node_weights, heads[:, 0] - self.first, heads[:, 2:])
-            sources = Sources(
-                np.arange(self.first + low, self.first + high),
-                self.bounds[low : high + 1],
-                Groups(self.members.offsets[low : high + 1], self.members.items),
-                Groups(*group_by((heads[:, 0] - self.first - low).astype(np.int32), high - low)),
-                received,
-            )
-            degrees[low:high], end = merge(self.graph, self.coarse_of, sources, out, end)
-        truncate(out, end)
-        return Slice(self.comm, self.ranges, offsets_of(degrees), *out, self.node_weights)
-
-    def _batch_count(self) -> int:
-        arcs = self.comm.max(int(self.graph.degrees_of(self.leaving).sum()))
-        return min(arcs // BATCH_ARCS + 1, _MAX_BATCHES)
-
-    def _send_parts(self, nodes: I64) -> tuple[I64Table, Rows]:
-        """Merge and send these nodes, which are sorted by coarse id.
-
-        Returns what arrives: (coarse id, length, node weights) for each row, and the rows.
-        """
-        ids = self.coarse_of[nodes].astype(np.int64)
-        starts = np.flatnonzero(np.diff(ids, prepend=-1, append=self.ranges[-1]))
-        ids = ids[starts[:-1]]
-        bounds = offsets_of(self.graph.degrees_of(nodes))[starts]
-        no_parts = Groups(np.zeros(len(ids) + 1, np.int64), ids[:0])
-        nothing = Rows(ids[:0], column(None), column(None))
-        out = self._new_arcs(bounds[-1])
-        sources = Sources(ids, bounds, Groups(starts, nodes), no_parts, nothing)
-        lengths, _ = merge(self.graph, self.coarse_of, sources, out, 0)
-
-        weights = np.add.reduceat(self.graph.node_weights.take(nodes, axis=0), starts[:-1])
-        row_borders = np.searchsorted(ids, self.ranges)
-        heads = self.comm.exchange(np.column_stack([ids, lengths, weights]), np.diff(row_borders))
-        counts = np.diff(offsets_of(lengths)[row_borders])
-        incoming = self.comm.incoming_counts(counts)
-        arcs = [column(self.comm.exchange(array, counts, incoming)) for array in out]
-        return heads, Rows(offsets_of(heads[:, 1]), *arcs)
-
-    def _new_arcs(self, count: int) -> tuple[Array, Array]:
-        # Pages that are never written take no memory, so the bound may be generous.
-        neighbours = np.empty(count, self.coarse_of.dtype)
-        return neighbours, np.empty(count, narrowest(self.graph.total_edge_weight))
+@parallel
+def _write_arcs(
+    part: Part,
+    graph: Adjacency,
+    coarse_of: Column,
+    nodes: I64,
+    offsets: I64,
+    neighbours: Column,
+    weights: Column,
+) -> None:
+    end = offsets[part.start]
+    for position in range(part.start, part.stop):
+        prefetch_rows(graph, nodes, position)
+        preload_around(graph, nodes, position, coarse_of)
+        for arc in arcs_of(graph.offsets, nodes[position]):
+            store(neighbours, end, load(coarse_of, graph.neighbours[arc]))
+            store(weights, end, load(graph.weights, arc))
+            end += 1

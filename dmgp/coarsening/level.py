@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmgp.coarsening.clustering import cluster
-from dmgp.coarsening.contraction import contract
-from dmgp.coarsening.sparsification import sparsify
+from dmgp.coarsening.contraction import contract_numbered
+from dmgp.coarsening.numbering import Numbering, number_clusters
+from dmgp.coarsening.sparsification import sieve_for, sparsify
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import NODE_LOAD, balanced_ranges, redistribute
@@ -80,16 +81,35 @@ class Coarsener:
         if n > _BARELY_SHRINKS * graph.n:
             return None
         with self.progress.timed("contraction"):
-            rows, coarse_of = contract(graph, leaders)
+            numbering = number_clusters(graph, leaders)
             del leaders
-            contracted = rows.count_edges()
-        with self.progress.timed("sparsification"):
-            m = sparsify(rows, contracted, graph.n, graph.m, budget, self.settings, seed)
+        rows, contracted, m = self._coarse_rows(graph, numbering, budget, seed)
+        coarse_of = numbering.coarse_of
+        del numbering
         with self.progress.timed("distribution"):
             ranks = 1 if n <= plan.root_nodes else self._ranks_for(n, m, graph.comm.size)
             size = LevelSize(n, m, contracted, ranks)
             coarse, ranges = _gather(rows, size.ranks)
         return CoarseLevel(coarse, size, graph.comm, ranges, coarse_of)
+
+    def _coarse_rows(
+        self, graph: Graph, numbering: Numbering, budget: int, seed: int
+    ) -> tuple[Slice, int, int]:
+        """The coarse rows, and their edges before and after sparsification."""
+        settings, n = self.settings, numbering.ranges.item(-1)
+        sieve = sieve_for(n, graph.n, graph.m, settings, seed)
+        while True:
+            with self.progress.timed("contraction"):
+                rows = contract_numbered(graph, numbering, sieve)
+                arcs = np.array((len(rows.neighbours), sieve.dropped if sieve else 0))
+                stored, dropped = graph.comm.sum(arcs).tolist()
+            with self.progress.timed("sparsification"):
+                contracted, sieve = (stored + dropped) // 2, sieve if dropped else None
+                m = sparsify(rows, contracted, graph.n, graph.m, budget, settings, seed, sieve)
+            if m is not None:
+                return rows, contracted, m
+            del rows
+            sieve = None
 
     def _ranks_for(self, n: int, m: int, available: int) -> int:
         busy = (2 * m + NODE_LOAD * n) // self.settings.min_rank_load

@@ -4,92 +4,190 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_rows, preload_around
+from dmgp.coarsening.numbering import Numbering
+from dmgp.coarsening.sieve import KEEP_ALL, Sieve
+from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_rows, preload_around
 from dmgp.graph.distributed import Graph
-from dmgp.jit.arrays import I64, Array
+from dmgp.graph.slice import Slice
+from dmgp.jit.arrays import I64, Array, I64Table, narrowest, offsets_of
 from dmgp.jit.column import Column, column, load, preload, store
-from dmgp.jit.gaps import close_gaps
-from dmgp.jit.kernels import kernel
-from dmgp.jit.tally import Tally, add, new_tally, table_bits, take
-from dmgp.jit.threads import in_parallel, row_parts
+from dmgp.jit.gaps import copy_runs, truncate
+from dmgp.jit.grouping import Groups
+from dmgp.jit.hashing import edge_fraction
+from dmgp.jit.intrinsics import prefetch
+from dmgp.jit.kernels import inline
+from dmgp.jit.parallel import Part, parallel
+from dmgp.jit.tally import Tally, add, scratch_tally, table_bits, take
+from dmgp.jit.threads import row_parts, thread_count
+from dmgp.jit.vectors import prefix_sums
+
+# Rows are merged in chunks of this many arcs per thread. The sieve learns after each.
+CHUNK_ARCS = 1 << 19
 
 
-class Groups(NamedTuple):
-    """Items by group: group g has items[offsets[g]:offsets[g + 1]]."""
+class Visitors(NamedTuple):
+    """The rows that other ranks' members of a batch of coarse nodes have sent, in coarse ids."""
 
-    offsets: I64
-    items: I64
-
-
-class Rows(NamedTuple):
-    """CSR rows of coarse ids."""
-
+    members: Groups  # The rows of each coarse node of the batch. Empty if there are none.
     offsets: I64
     neighbours: Column
     weights: Column
+    node_weights: I64Table
 
 
-class Sources(NamedTuple):
-    """What each of some coarse nodes is made of."""
+class _Sources(NamedTuple):
+    """What some consecutive coarse nodes are made of."""
 
-    ids: I64
-    bounds: I64  # Offsets of rows that would hold all its arcs, unmerged.
-    members: Groups  # Owned fine nodes.
-    parts: Groups  # Rows of `received`, which other ranks merged from their members.
-    received: Rows
-
-
-def merge(
-    graph: Graph, coarse_of: Array, sources: Sources, out: tuple[Array, Array], start: int
-) -> tuple[I64, int]:
-    """Write the rows to `out` (neighbours, weights) from `start`; return their lengths and end."""
-    lengths = np.empty(len(sources.ids), np.int64)
-    parts = row_parts(sources.bounds, per_thread=2)
-    starts = [start + int(sources.bounds[part.start] - sources.bounds[0]) for part in parts]
-    target = Rows(lengths, column(out[0]), column(out[1]))
-
-    def merge_part(index: int) -> int:
-        low, high = parts[index].start, parts[index].stop
-        tally = new_tally(np.diff(sources.bounds[low : high + 1]).max(initial=0))
-        mapping = column(coarse_of)
-        return _merge(graph.adjacency, mapping, sources, low, high, tally, target, starts[index])
-
-    return lengths, close_gaps(out, starts, in_parallel(merge_part, range(len(parts))))
+    first: int  # The coarse id of the first.
+    bounds: I64
+    members: Groups
+    node_weights: I64Table  # Of the members.
+    coarse_of: Column
+    visitors: Visitors
 
 
-@kernel
+class _Merged(NamedTuple):
+    degrees: I64
+    node_weights: I64Table
+    neighbours: Column
+    weights: Column
+    starts: I64  # Where each part writes its arcs.
+    dropped: I64  # How many arcs each part has sieved out.
+
+
+_NOTHING = np.empty(0, np.int64)
+_NO_VISITORS = Visitors(
+    Groups(_NOTHING, _NOTHING), _NOTHING, column(None), column(None), _NOTHING.reshape(0, 1)
+)
+
+
+class Merger:
+    """Builds a rank's coarse rows, in ascending order."""
+
+    def __init__(
+        self, graph: Graph, coarse_of: Array, numbering: Numbering, sieve: Sieve | None
+    ) -> None:
+        self._graph, self._coarse_of, self._numbering = graph, coarse_of, numbering
+        self._sieve, owned = sieve, len(numbering.bounds) - 1
+        self._degrees = np.empty(owned, np.int64)
+        self._node_weights = np.empty((owned, graph.node_weights.shape[1]), np.int64)
+        # Pages that are never written take no memory, so the bound may be generous.
+        self._arcs, self._end = self._new_arcs(numbering.bounds[-1]), 0
+
+    def merge(self, low: int, high: int, visitors: Visitors | None) -> None:
+        """Add the owned coarse nodes from `low` up to `high`, which are the visitors' batch."""
+        bounds, visitors, start = self._numbering.bounds, visitors or _NO_VISITORS, low
+        while start < high:
+            full = bounds.searchsorted(bounds[start] + CHUNK_ARCS * thread_count())
+            stop, members = min(int(full), high), visitors.members
+            members = Groups(members.offsets[start - low :], members.items)
+            self._merge_chunk(start, stop, visitors._replace(members=members))
+            start = stop
+
+    def rows(self) -> Slice:
+        truncate(self._arcs, self._end)
+        ranges, offsets = self._numbering.ranges, prefix_sums(self._degrees)
+        return Slice(self._graph.comm, ranges, offsets, *self._arcs, self._node_weights)
+
+    def _merge_chunk(self, low: int, high: int, visitors: Visitors) -> None:
+        graph, sieve, (_, ranges, members, bounds) = self._graph, self._sieve, self._numbering
+        chance = sieve.chance_after(bounds.item(low), self._end) if sieve else KEEP_ALL
+        bounds, members = bounds[low : high + 1], Groups(members.offsets[low:], members.items)
+        first, coarse_of = ranges.item(graph.comm.rank) + low, column(self._coarse_of)
+        sources = _Sources(first, bounds, members, graph.node_weights, coarse_of, visitors)
+
+        # Only a part that runs alone knows where its arcs will start. Several use a buffer.
+        parts = row_parts(bounds)
+        starts, arcs = np.array([self._end]), self._arcs
+        if len(parts) > 1:
+            starts, arcs = (
+                bounds[parts.borders[:-1]] - bounds[0],
+                self._new_arcs(bounds[-1] - bounds[0]),
+            )
+        out = _Merged(
+            self._degrees[low:],
+            self._node_weights[low:],
+            column(arcs[0]),
+            column(arcs[1]),
+            starts,
+            np.empty_like(starts),
+        )
+        counts = _merge(parts, graph.adjacency, sources, chance, sieve.seed if sieve else 0, out)
+        places = self._end + offsets_of(counts)
+        if len(parts) > 1:
+            for buffer, final in zip(arcs, self._arcs, strict=True):
+                copy_runs(buffer, starts, final, places, counts)
+        self._end = places.item(-1)
+        if sieve:
+            sieve.dropped += int(out.dropped.sum())
+
+    def _new_arcs(self, count: int) -> tuple[Array, Array]:
+        neighbours = np.empty(count, self._coarse_of.dtype)
+        return neighbours, np.empty(count, narrowest(self._graph.total_edge_weight))
+
+
+@parallel
 def _merge(
-    graph: Adjacency,
-    coarse_of: Column,
-    sources: Sources,
-    low: int,
-    high: int,
-    tally: Tally,
-    out: Rows,
-    end: int,
+    part: Part, graph: Adjacency, sources: _Sources, chance: float, seed: int, out: _Merged
 ) -> int:
-    """Merge coarse nodes `low` up to `high`. `out.offsets` receives lengths."""
-    members, parts, received = sources.members, sources.parts, sources.received
-    for row in range(low, high):
-        bits, count = table_bits(sources.bounds[row + 1] - sources.bounds[row]), 0
-        for position in range(members.offsets[row], members.offsets[row + 1]):
-            prefetch_rows(graph, members.items, position)
-            preload_around(graph, members.items, position, coarse_of)
-            for arc in arcs_of(graph.offsets, members.items[position]):
-                neighbour = load(coarse_of, graph.neighbours[arc])
-                count = add(tally, bits, count, neighbour, load(graph.weights, arc))
-        for position in range(parts.offsets[row], parts.offsets[row + 1]):
-            if position + 4 < len(parts.items):
-                preload(received.neighbours, received.offsets[parts.items[position + 4]])
-            for arc in arcs_of(received.offsets, parts.items[position]):
-                neighbour = load(received.neighbours, arc)
-                count = add(tally, bits, count, neighbour, load(received.weights, arc))
+    """Merge the part's rows, and pass arcs of weight 1 with this chance; count those written."""
+    most = 0
+    for row in range(part.start, part.stop):
+        most = max(most, degree_of(sources.bounds, row))
+    tally, end, dropped = scratch_tally(part, most), out.starts[part.number], 0
+    for row in range(part.start, part.stop):
+        for kind in range(out.node_weights.shape[1]):
+            out.node_weights[row, kind] = 0
+        bits = table_bits(degree_of(sources.bounds, row))
+        count = _add_members(graph, sources, row, tally, bits, out.node_weights)
+        if sources.visitors.members.items.size:
+            count = _add_visitors(sources.visitors, row, tally, bits, count, out.node_weights)
 
-        start, own_id = end, sources.ids[row]
+        start, own_id = end, sources.first + row
         for index in range(count):
             neighbour, weight = take(tally, index)
             store(out.neighbours, end, neighbour)
             store(out.weights, end, weight)
-            end += neighbour != own_id
-        out.offsets[row] = end - start
-    return end
+            is_edge, is_sieved = neighbour != own_id, False
+            if chance < KEEP_ALL:
+                is_sieved = (weight == 1) & (edge_fraction(seed, own_id, neighbour) >= chance)
+            end, dropped = end + (is_edge & ~is_sieved), dropped + (is_edge & is_sieved)
+        out.degrees[row] = end - start
+    out.dropped[part.number] = dropped
+    return end - out.starts[part.number]
+
+
+@inline
+def _add_members(
+    graph: Adjacency, sources: _Sources, row: int, tally: Tally, bits: int, sums: I64Table
+) -> int:
+    """Add the arcs of the row's owned members to the tally, and their weights to its sums."""
+    nodes, kinds, count = sources.members.items, sums.shape[1], 0
+    for position in range(sources.members.offsets[row], sources.members.offsets[row + 1]):
+        prefetch_rows(graph, nodes, position)
+        preload_around(graph, nodes, position, sources.coarse_of)
+        prefetch(sources.node_weights, kinds * nodes[min(position + 8, len(nodes) - 1)])
+        for arc in arcs_of(graph.offsets, nodes[position]):
+            neighbour = load(sources.coarse_of, graph.neighbours[arc])
+            count = add(tally, bits, count, neighbour, load(graph.weights, arc))
+        for kind in range(kinds):
+            sums[row, kind] += sources.node_weights[nodes[position], kind]
+    return count
+
+
+@inline
+def _add_visitors(
+    visitors: Visitors, row: int, tally: Tally, bits: int, count: int, sums: I64Table
+) -> int:
+    items = visitors.members.items
+    for position in range(visitors.members.offsets[row], visitors.members.offsets[row + 1]):
+        ahead = visitors.offsets[items[min(position + 4, len(items) - 1)]]
+        preload(visitors.neighbours, ahead)
+        preload(visitors.neighbours, ahead + 15)
+        preload(visitors.weights, ahead)
+        for arc in arcs_of(visitors.offsets, items[position]):
+            neighbour = load(visitors.neighbours, arc)
+            count = add(tally, bits, count, neighbour, load(visitors.weights, arc))
+        for kind in range(sums.shape[1]):
+            sums[row, kind] += visitors.node_weights[items[position], kind]
+    return count

@@ -4,7 +4,8 @@ import importlib
 from collections.abc import Callable
 from functools import partial
 
-from dmgp.coarsening.threshold import keep_highest
+from dmgp.coarsening.sieve import Sieve
+from dmgp.coarsening.threshold import Threshold, apply_threshold, find_threshold
 from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import Array
 from dmgp.jit.hashing import subseed
@@ -39,22 +40,45 @@ def import_sparsifier(settings: Settings) -> None:
         importlib.import_module("dmgp.coarsening.forest_fire")
 
 
+def sieve_for(n: int, fine_n: int, fine_m: int, settings: Settings, seed: int) -> Sieve | None:
+    """For contracting a level to n nodes, if its sparsifier allows one."""
+    if settings.sparsifier != "threshold" or not fine_m:
+        return None
+    trigger = settings.trigger_factor * _target(n, fine_n, fine_m, settings)
+    return Sieve(trigger / fine_m, 1 / settings.trigger_factor, subseed(seed, "sparsify"))
+
+
 def sparsify(
-    rows: Slice, m: int, fine_n: int, fine_m: int, budget: int, settings: Settings, seed: int
-) -> int:
+    rows: Slice,
+    m: int,
+    fine_n: int,
+    fine_m: int,
+    budget: int,
+    settings: Settings,
+    seed: int,
+    sieve: Sieve | None = None,
+) -> int | None:
     """Thin out a contracted level of `m` edges if it is too dense; return its edges. Collective.
 
     `budget` is the number of edges that this level and all coarser ones may have together.
+    `sieve` is one that has dropped some of the m. The result is None if those are needed after all.
     """
     if settings.sparsifier == "none":
         return m
-    allowed = budget // _BUDGET_PARTS
-    target = min(settings.edge_factor * fine_m, settings.density_factor * fine_m / fine_n * rows.n)
-    too_dense = m > max(1, settings.trigger_factor) * target
+    allowed, target = budget // _BUDGET_PARTS, _target(rows.n, fine_n, fine_m, settings)
+    too_dense = m > settings.trigger_factor * target
     # Sampling meets the target only in expectation, and the budget is a promise.
     while too_dense or m > allowed:
         seed = subseed(seed, "sparsify")
         scores = SCORERS[settings.sparsifier](rows, settings, seed)
-        keep_highest(rows, scores, int(min(target, allowed)), seed)
-        m, too_dense = rows.count_edges(), False
-    return m
+        unseen = sieve.dropped if sieve else 0
+        threshold = find_threshold(rows, scores, int(min(target, allowed)), unseen)
+        if sieve and not threshold.is_stricter_than(Threshold(1, sieve.chance)):
+            return None
+        apply_threshold(rows, scores, threshold, seed)
+        m, too_dense, sieve = rows.count_edges(), False, None
+    return None if sieve else m
+
+
+def _target(n: int, fine_n: int, fine_m: int, settings: Settings) -> float:
+    return min(settings.edge_factor * fine_m, settings.density_factor * fine_m / fine_n * n)

@@ -1,92 +1,113 @@
 """The threshold rule: keep the edges of highest score, and sample those that tie at the border."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dmgp.comm.communicator import Communicator
 from dmgp.graph.adjacency import arcs_of
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import I64, Array, offsets_of
+from dmgp.jit.arrays import I64, Array, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load, store
-from dmgp.jit.gaps import close_gaps, truncate
+from dmgp.jit.gaps import join_runs, truncate
+from dmgp.jit.grouping import hand_in
 from dmgp.jit.hashing import edge_fraction
-from dmgp.jit.kernels import kernel
-from dmgp.jit.threads import even_parts, in_parallel, row_parts
+from dmgp.jit.parallel import Part, items_of, parallel, scratch
+from dmgp.jit.threads import even_parts, row_parts
+from dmgp.jit.vectors import prefix_sums, sum_tables
 
 _DIGIT_BITS = 11
+_DIGITS = 1 << _DIGIT_BITS
 
 
-def keep_highest(rows: Slice, scores: Array | None, edges: int, seed: int) -> None:
-    """Reduce the graph to this many edges in expectation, in place. Collective.
+class Threshold(NamedTuple):
+    """Edges above this score stay. One with just this score stays if its coin is below `chance`."""
 
-    Both arcs of an edge must have the same score. None gives all edges the same.
+    score: int
+    chance: float
+
+    def is_stricter_than(self, other: "Threshold") -> bool:
+        """Whether it keeps no edge that the other drops."""
+        return (self.score, other.chance) >= (other.score, self.chance)
+
+
+def find_threshold(rows: Slice, scores: Array | None, edges: int, unseen: int = 0) -> Threshold:
+    """The threshold that leaves this many edges in expectation, a digit at a time. Collective.
+
+    Both arcs of an edge must have the same score. None gives all edges the same. This rank's
+    `unseen` further arcs score 1.
     """
-    threshold, chance = _select(rows.comm, scores, len(rows.neighbours), 2 * edges)
-    arrays = (rows.neighbours, rows.edge_weights)
-    columns = (column(rows.neighbours), column(rows.edge_weights), column(scores))
-    degrees = np.empty(rows.owned, np.int64)
-
-    def filter_part(part: slice) -> int:
-        offsets, first = rows.offsets[part.start :], rows.first + part.start
-        return _filter(offsets, first, *columns, threshold, chance, seed, degrees[part])
-
-    parts = row_parts(rows.offsets, per_thread=1)
-    starts = [int(rows.offsets[part.start]) for part in parts]
-    truncate(arrays, close_gaps(arrays, starts, in_parallel(filter_part, parts)))
-    rows.offsets = offsets_of(degrees)
-
-
-def _select(comm: Communicator, scores: Array | None, arcs: int, wanted: int) -> tuple[int, float]:
-    """Find the wanted-th best score, a digit at a time, and the share of its ties to keep."""
+    comm, wanted = rows.comm, 2 * edges
     if scores is None:
-        return 1, wanted / max(1, comm.sum(arcs))
-    top_bit = comm.max(int(scores.max(initial=1))).bit_length() - 1
-    threshold, ties = 0, 0
+        return Threshold(1, wanted / max(1, comm.sum(len(rows.neighbours))))
+    parts = even_parts(len(scores), per_thread=1, setup=_DIGITS)
+    top_bit = comm.max(max(1, int(_highest(parts, column(scores)).max()))).bit_length() - 1
+    prefix, ties, counts = 0, 0, np.empty((len(parts), _DIGITS), np.int64)
     for shift in range(top_bit - top_bit % _DIGIT_BITS, -1, -_DIGIT_BITS):
-        from_highest = comm.sum(_histogram(scores, threshold, shift))[::-1]
+        _count_digits(parts, column(scores), prefix, shift, counts)
+        histogram = sum_tables(counts)
+        histogram[1 >> shift] += unseen * (prefix == 0)
+        from_highest = comm.sum(histogram)[::-1]
         higher = offsets_of(from_highest)
-        place = min(int(np.searchsorted(higher[1:], wanted)), len(from_highest) - 1)
+        place = min(int(np.searchsorted(higher[1:], wanted)), _DIGITS - 1)
         wanted, ties = wanted - int(higher[place]), int(from_highest[place])
-        threshold = threshold << _DIGIT_BITS | len(from_highest) - 1 - place
-    return threshold, wanted / max(1, ties)
+        prefix = prefix << _DIGIT_BITS | _DIGITS - 1 - place
+    return Threshold(prefix, wanted / max(1, ties))
 
 
-def _histogram(scores: Array, prefix: int, shift: int) -> I64:
-    def count(part: slice) -> I64:
-        counts = np.zeros(1 << _DIGIT_BITS, np.int64)
-        _count_digits(column(scores[part]), part.stop - part.start, prefix, shift, counts)
-        return counts
+def apply_threshold(rows: Slice, scores: Array | None, threshold: Threshold, seed: int) -> None:
+    """Drop the other arcs from the rows."""
+    arrays = [array for array in (rows.neighbours, rows.edge_weights) if array is not None]
+    columns = (column(rows.neighbours), column(rows.edge_weights), column(scores))
+    parts, degrees = row_parts(rows.offsets), np.empty(rows.owned, np.int64)
+    counts = _filter(parts, rows.offsets, rows.first, *columns, threshold, seed, degrees)
+    if len(parts) == 1:
+        truncate(arrays, counts.item())
+    else:
+        rows.neighbours, *weights = join_runs(arrays, rows.offsets[parts.borders[:-1]], counts)
+        rows.edge_weights = weights[0] if weights else None
+    rows.offsets = prefix_sums(degrees)
 
-    return np.sum(in_parallel(count, even_parts(len(scores), per_thread=1)), axis=0)
+
+@parallel
+def _highest(part: Part, scores: Column) -> int:
+    highest = 0
+    for arc in items_of(part):
+        highest = max(highest, load(scores, arc))
+    return highest
 
 
-@kernel
-def _count_digits(scores: Column, arcs: int, prefix: int, shift: int, counts: I64) -> None:
-    for arc in range(arcs):
+@parallel
+def _count_digits(part: Part, scores: Column, prefix: int, shift: int, counts: I64Table) -> None:
+    """Of the scores whose higher digits are `prefix`, count each digit at this shift."""
+    own = scratch(part, _DIGITS, np.int64)
+    for arc in items_of(part):
         digits = load(scores, arc) >> shift
         if digits >> _DIGIT_BITS == prefix:
-            counts[digits & ((1 << _DIGIT_BITS) - 1)] += 1
+            own[digits & _DIGITS - 1] += 1
+    hand_in(part, own, counts)
 
 
-@kernel
+@parallel
 def _filter(
+    part: Part,
     offsets: I64,
     first: int,
     neighbours: Column,
     weights: Column,
     scores: Column,
-    threshold: int,
-    chance: float,
+    threshold: Threshold,
     seed: int,
     degrees: I64,
 ) -> int:
-    end = offsets[0]
-    for node in range(len(degrees)):
+    """Move the arcs that stay to the front of the part's; count them."""
+    end = offsets[part.start]
+    for node in range(part.start, part.stop):
         start = end
         for arc in arcs_of(offsets, node):
             neighbour, score = load(neighbours, arc), load(scores, arc)
-            lucky = edge_fraction(seed, first + node, neighbour) < chance
+            lucky = edge_fraction(seed, first + node, neighbour) < threshold.chance
             store(neighbours, end, neighbour)
             store(weights, end, load(weights, arc))
-            end += score > threshold - lucky
+            end += score > threshold.score - lucky
         degrees[node] = end - start
-    return end
+    return end - offsets[part.start]

@@ -6,7 +6,7 @@ from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import Queue, admit, bucket_of, bucket_scales, reach
 from dmgp.blocks.rating import GAIN, INNER, INSIDE, NO_BLOCK, TARGET, Ratings, block_of, fits
 from dmgp.graph.adjacency import bulk_of
-from dmgp.graph.router import range_of
+from dmgp.jit.grouping import range_of
 from dmgp.jit.arrays import F64, I32, I64, Bools, I64Table
 from dmgp.jit.gaps import gather_parts
 from dmgp.jit.hashing import random_bits, subseed

@@ -7,6 +7,8 @@ from dmgp.jit.column import Column, preload
 from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline
 
+_MODEST_DEGREE = 2048
+
 
 class Adjacency(NamedTuple):
     """CSR rows of the owned nodes, in local ids."""
@@ -15,6 +17,7 @@ class Adjacency(NamedTuple):
     neighbours: U32
     weights: Column
     first: int  # The global id of local node 0.
+    max_degree: int
     scattered: bool  # Whether neighbours lie so far apart in memory that prefetching pays.
 
 
@@ -26,6 +29,17 @@ def arcs_of(offsets: I64, node: int) -> range:
 @inline
 def degree_of(offsets: I64, node: int) -> int:
     return offsets[unsigned(node + 1)] - offsets[unsigned(node)]
+
+
+@inline
+def degree_bound(graph: Adjacency, nodes: I64) -> int:
+    """At least these nodes' highest degree. A hub elsewhere does not inflate it."""
+    if graph.max_degree <= _MODEST_DEGREE:
+        return graph.max_degree
+    highest = 0
+    for node in nodes:
+        highest = max(highest, degree_of(graph.offsets, node))
+    return highest
 
 
 @inline

@@ -1,20 +1,26 @@
 """The distributed graph: owned rows in local ids, ghosts, and the halo between them."""
 
+from contextlib import nullcontext
+from functools import cached_property
+
 import numpy as np
 
 from dmgp.graph.adjacency import Adjacency
-from dmgp.graph.ghosts import localize
+from dmgp.graph.ghosts import localize, may_overflow
 from dmgp.graph.halo import Halo
 from dmgp.graph.slice import Share, Slice
 from dmgp.jit.arrays import F64, I64, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
-from dmgp.jit.kernels import kernel
-from dmgp.jit.threads import even_parts, in_parallel, row_parts
+from dmgp.jit.parallel import Part, items_of, parallel
+from dmgp.jit.threads import Parts, even_parts, row_parts
 
 # Values of nodes whose local ids differ by less than this tend to be in a near cache.
 _NEARBY = 1 << 15
 _SAMPLED_NODES = 256
-_MODEST_DEGREE = 4096
+# A node costs as many steps as its arcs, and this many more.
+_STEPS_PER_NODE = 4
+# With a degree of this many times the mean, equally many nodes are no longer equal work.
+_SKEWED = 16
 
 
 class Graph(Share):
@@ -25,17 +31,22 @@ class Graph(Share):
         self.ranges = rows.ranges
         self.offsets, self.edge_weights = rows.offsets, rows.edge_weights
         self.node_weights = rows.node_weights
-        with comm.agreed_errors():
+        with comm.agreed_errors() if may_overflow(rows) else nullcontext():
             self.neighbours, ghost_ids = localize(rows)
         del rows.neighbours
         self.ghosts, self.halo = len(ghost_ids), Halo(comm, self.ranges, ghost_ids)
-        self.adjacency = Adjacency(
-            self.offsets, self.neighbours, column(self.edge_weights), self.first, self._scattered()
-        )
+        del ghost_ids
 
-        surveys = in_parallel(self._survey, row_parts(self.offsets, per_thread=1))
-        self.max_degree = max(degree for degree, _ in surveys)
-        totals = comm.sum(np.sum([sums for _, sums in surveys], axis=0))
+        weights, parts = column(self.edge_weights), row_parts(self.offsets, per_thread=1)
+        sums = np.empty((len(parts), 2 + self.node_weights.shape[1]), np.int64)
+        self.max_degree = max(
+            _survey(parts, self.offsets, weights, self.node_weights, sums).tolist()
+        )
+        self.adjacency = Adjacency(
+            self.offsets, self.neighbours, weights, self.first, self.max_degree, self._scattered()
+        )
+        self._steps_per_node = _STEPS_PER_NODE + len(self.neighbours) // (self.owned or 1)
+        totals = comm.sum(sums.sum(axis=0))
         self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
         self.total_node_weight: I64 = totals[2:]
         # Turns each kind of node weight into a share of its total.
@@ -55,21 +66,18 @@ class Graph(Share):
         starts = offsets_of(degrees)
         return np.repeat(self.offsets[nodes] - starts[:-1], degrees) + np.arange(starts[-1])
 
-    def degree_bound(self, nodes: I64) -> int:
-        """At least these nodes' highest degree. A hub elsewhere does not inflate it."""
-        if self.max_degree <= _MODEST_DEGREE + len(nodes):
-            return self.max_degree
-        return int(self.degrees_of(nodes).max(initial=0))
+    def parts_of(self, nodes: I64, setup: int = 0) -> Parts:
+        """Divide ascending owned nodes among the threads, for a kernel that visits their arcs."""
+        parts = even_parts(len(nodes), len(nodes) * self._steps_per_node, setup=setup)
+        if len(parts) == 1 or self.max_degree < _SKEWED * self._steps_per_node:
+            return parts
+        # Hubs often have neighbouring ids. So no part spans more than its share of all arcs.
+        by_arcs = self._row_borders[:: max(1, len(self._row_borders) // len(parts))]
+        return Parts(np.sort(np.concatenate([parts.borders, nodes.searchsorted(by_arcs)])))
 
-    def parts_of(self, nodes: I64) -> list[slice]:
-        """Divide a list of owned nodes among the threads, for a kernel that visits their arcs."""
-        return even_parts(len(nodes), len(nodes) * (4 + len(self.neighbours) // (self.owned or 1)))
-
-    def _survey(self, part: slice) -> tuple[int, I64]:
-        """The rows' highest degree, and their arcs, arc weight and node weights."""
-        sums = np.zeros(2 + self.node_weights.shape[1], np.int64)
-        offsets = self.offsets[part.start : part.stop + 1]
-        return _survey(offsets, self.adjacency.weights, self.node_weights[part], sums), sums
+    @cached_property
+    def _row_borders(self) -> I64:
+        return row_parts(self.offsets).borders
 
     def _scattered(self) -> bool:
         if self.local <= 4 * _NEARBY or not len(self.neighbours):
@@ -80,17 +88,21 @@ class Graph(Share):
         return bool(np.mean(distances > _NEARBY) > 0.25)
 
 
-@kernel
-def _survey(offsets: I64, weights: Column, node_weights: I64Table, sums: I64) -> int:
+@parallel
+def _survey(
+    part: Part, offsets: I64, weights: Column, node_weights: I64Table, sums: I64Table
+) -> int:
+    """Sum the rows' arcs, arc weights and node weights; return their highest degree."""
     max_degree = arc_weight = 0
-    for node in range(len(node_weights)):
+    for node in range(part.start, part.stop):
         max_degree = max(max_degree, offsets[node + 1] - offsets[node])
-    for arc in range(offsets[0], offsets[-1]):
+    for arc in range(offsets[part.start], offsets[part.stop]):
         arc_weight += load(weights, arc)
-    sums[0], sums[1] = offsets[-1] - offsets[0], arc_weight
+    sums[part.number, 0] = offsets[part.stop] - offsets[part.start]
+    sums[part.number, 1] = arc_weight
     for kind in range(node_weights.shape[1]):
         total = 0
-        for node in range(len(node_weights)):
+        for node in items_of(part):
             total += node_weights[node, kind]
-        sums[2 + kind] = total
+        sums[part.number, 2 + kind] = total
     return max_degree

@@ -4,16 +4,22 @@ import numpy as np
 
 from dmgp.errors import InputError
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import I64, U32, I64Table, offsets_of
-from dmgp.jit.column import Column, column, load
-from dmgp.jit.intrinsics import count_ones, unsigned
-from dmgp.jit.kernels import kernel
-from dmgp.jit.tally import Tally, add, find_slot, new_tally, table_bits
-from dmgp.jit.threads import even_parts, in_parallel
+from dmgp.jit.arrays import I64, U32, Array, I64Table, offsets_of
+from dmgp.jit.column import Column, column, load, store
+from dmgp.jit.grouping import group_by_range
+from dmgp.jit.intrinsics import count_ones, lowest_one, unsigned, without_lowest_one
+from dmgp.jit.kernels import inline
+from dmgp.jit.native import atomic_or
+from dmgp.jit.parallel import Part, items_of, parallel
+from dmgp.jit.threads import Parts, even_parts, in_parallel, part_count
+from dmgp.jit.vectors import copied, filled
 
 MAX_LOCAL_NODES = 2**31 - 1
-# A bitmap over all ids takes n/4 bytes. Up to this many ids per arc, that is less than the arcs do.
-BITMAP_IDS_PER_ARC = 16
+# A bitmap over all ids takes n/4 bytes with its index. With up to this many ids for each arc that
+# leaves the rank, that is less than sorting those arcs takes.
+BITMAP_IDS_PER_ARC = 64
+# Sorting is fastest while the ids fit into the cache.
+_SORTED_AT_ONCE = 1 << 16
 
 
 def localize(rows: Slice) -> tuple[U32, I64]:
@@ -21,52 +27,53 @@ def localize(rows: Slice) -> tuple[U32, I64]:
 
     The slice's neighbours are overwritten where they have 32 bits.
     """
-    ids = rows.neighbours
-    _check_local_count(rows.owned)
-    if rows.owned == rows.n:
-        return ids.astype(np.uint32, copy=False), np.empty(0, np.int64)
+    ids, owned = rows.neighbours, rows.owned
+    _check_local_count(owned)
+    if owned == rows.n:
+        return ids if ids.dtype == np.uint32 else copied(ids, np.uint32), np.empty(0, np.int64)
     local = ids if ids.dtype == np.uint32 else np.empty(len(ids), np.uint32)
-    dense = rows.n <= BITMAP_IDS_PER_ARC * len(ids)
-    return local, (_localize_by_bitmap if dense else _localize_by_table)(rows, local)
+    parts = even_parts(len(ids), len(ids) // 4)
+    starts = offsets_of(_count_leaving(parts, column(ids), rows.first, owned))
+    if rows.n <= BITMAP_IDS_PER_ARC * starts[-1]:
+        return local, _localize_by_bitmap(rows, local)
+    arcs, heads = np.empty(starts[-1], np.int64), np.empty(starts[-1], ids.dtype)
+    _localize_own(parts, column(ids), rows.first, owned, starts, local, arcs, column(heads))
+    return local, _localize_by_sorting(rows, arcs, heads, local)
 
 
 def _localize_by_bitmap(rows: Slice, local: U32) -> I64:
-    ids, first, owned = rows.neighbours, rows.first, rows.owned
-
-    def mark(part: slice) -> I64:
-        words = np.zeros(rows.n // 64 + 1, np.int64)
-        _mark(column(ids[part]), part.stop - part.start, words)
-        return words
-
-    words = np.bitwise_or.reduce(in_parallel(mark, even_parts(len(ids), per_thread=1)))
-    seen = np.unpackbits(words.view(np.uint8), bitorder="little").view(bool)
-    seen[first : first + owned] = False
-    ghost_ids = np.flatnonzero(seen)
-    _check_local_count(owned + len(ghost_ids))
-    words = np.packbits(seen, bitorder="little").view(np.int64)
-    before = owned + offsets_of(np.bitwise_count(words.view(np.uint64)))[:-1]
-    index = np.stack([words, before], axis=1)
-    in_parallel(
-        lambda part: _rank_in_bitmap(column(ids[part]), first, owned, index, local[part]),
-        even_parts(len(ids)),
-    )
+    ids, first, owned = column(rows.neighbours), rows.first, rows.owned
+    # A row for every 64 ids: a bit for each that is a ghost, and the local id of the first such.
+    index, by_arcs = filled((rows.n // 64 + 1, 2), 0, np.int64), even_parts(len(local))
+    _mark(by_arcs, ids, len(by_arcs) > 1, index.ravel())
+    by_words = even_parts(len(index), 8 * len(index))
+    starts = offsets_of(_unmark_own(by_words, first, owned, index))
+    _check_local_count(owned + starts[-1])
+    ghost_ids = np.empty(starts[-1], np.int64)
+    _number_ghosts(by_words, owned, starts, index, ghost_ids)
+    _rank_in_bitmap(by_arcs, ids, first, owned, index, local)
     return ghost_ids
 
 
-def _localize_by_table(rows: Slice, local: U32) -> I64:
-    ids, first, owned = rows.neighbours, rows.first, rows.owned
-    most = int(np.count_nonzero(ids < first) + np.count_nonzero(ids >= first + owned))
-    table = new_tally(most)
-    count = _collect(column(ids), len(ids), first, owned, table, most)
-    _check_local_count(owned + count)
-    slots = table.slots[:count]
-    slots = slots[np.argsort(table.keys[slots])]
-    table.sums[slots] = np.arange(owned, owned + count)
-    in_parallel(
-        lambda part: _look_up(column(ids[part]), first, owned, table, most, local[part]),
-        even_parts(len(ids)),
-    )
-    return table.keys[slots] - 1
+def _localize_by_sorting(rows: Slice, arcs: I64, heads: Array, local: U32) -> I64:
+    """Number the `heads` of the `arcs` that leave the rank, a range of ids at a time."""
+    count = max(part_count(len(arcs), per_thread=1), len(arcs) // _SORTED_AT_ONCE)
+    borders, order = group_by_range(heads, np.arange(count + 1) * -(-rows.n // count))
+    shares = [order[part] for part in Parts(borders)]
+    found = in_parallel(lambda share: np.unique(heads[share], return_inverse=True), shares)
+    starts = rows.owned + offsets_of(np.array([len(ids) for ids, _ in found]))
+    _check_local_count(starts[-1])
+
+    def number(share: int) -> None:
+        local[arcs[shares[share]]] = starts[share] + found[share][1]
+
+    in_parallel(number, range(count))
+    return np.concatenate([ids for ids, _ in found], dtype=np.int64)
+
+
+def may_overflow(rows: Slice) -> bool:
+    """Whether `localize` may raise an error. The same on all ranks."""
+    return rows.n > MAX_LOCAL_NODES
 
 
 def _check_local_count(count: int) -> None:
@@ -77,39 +84,85 @@ def _check_local_count(count: int) -> None:
         )
 
 
-@kernel
-def _mark(ids: Column, count: int, words: I64) -> None:
-    for arc in range(count):
-        node = load(ids, arc)
-        word, bit = unsigned(node >> 6), 1 << (node & 63)
-        words[word] |= bit
+@inline
+def _is_own(node: int, first: int, owned: int) -> bool:
+    """One comparison: an id below `first` wraps around to a huge number."""
+    return unsigned(node - first) < unsigned(owned)
 
 
-@kernel
-def _rank_in_bitmap(ids: Column, first: int, owned: int, index: I64Table, local: U32) -> None:
-    for arc in range(len(local)):
-        node = load(ids, arc)
-        word = unsigned(node >> 6)
-        as_ghost = index[word, 1] + count_ones(index[word, 0] & ((1 << (node & 63)) - 1))
-        is_owned = unsigned(node - first) < unsigned(owned)
-        local[arc] = as_ghost + is_owned * (node - first - as_ghost)
+@inline
+def _bits_below(place: int) -> int:
+    """A word in which the bits below this place are set. The place may lie outside of it."""
+    return -1 if place >= 64 else (1 << max(place, 0)) - 1
 
 
-@kernel
-def _collect(ids: Column, arcs: int, first: int, owned: int, table: Tally, most: int) -> int:
+@parallel
+def _count_leaving(part: Part, ids: Column, first: int, owned: int) -> int:
     count = 0
-    for arc in range(arcs):
-        node = load(ids, arc)
-        if not first <= node < first + owned:
-            count = add(table, table_bits(most), count, node, 0)
+    for arc in items_of(part):
+        count += not _is_own(load(ids, arc), first, owned)
     return count
 
 
-@kernel
-def _look_up(ids: Column, first: int, owned: int, table: Tally, most: int, local: U32) -> None:
-    for arc in range(len(local)):
+@parallel
+def _localize_own(
+    part: Part,
+    ids: Column,
+    first: int,
+    owned: int,
+    starts: I64,
+    local: U32,
+    arcs: I64,
+    heads: Column,
+) -> None:
+    """Translate the ids of owned nodes, and list the other arcs."""
+    end = starts[part.number]
+    for arc in items_of(part):
         node = load(ids, arc)
-        if first <= node < first + owned:
-            local[arc] = node - first
-        else:
-            local[arc] = table.sums[find_slot(table, table_bits(most), node)]
+        local[arc] = node - first
+        if not _is_own(node, first, owned):
+            arcs[end] = arc
+            store(heads, end, node)
+            end += 1
+
+
+@parallel
+def _mark(part: Part, ids: Column, is_shared: bool, index: I64) -> None:
+    for arc in items_of(part):
+        node = load(ids, arc)
+        word, bit = 2 * (node >> 6), 1 << (node & 63)
+        if not is_shared:
+            index[unsigned(word)] |= bit
+        elif not index[unsigned(word)] & bit:
+            atomic_or(index, word, bit)
+
+
+@parallel
+def _unmark_own(part: Part, first: int, owned: int, index: I64Table) -> int:
+    """Leave only the ghosts' bits, and count them."""
+    count = 0
+    for word in range(part.start, part.stop):
+        index[word, 0] &= _bits_below(first - 64 * word) | ~_bits_below(first + owned - 64 * word)
+        count += count_ones(index[word, 0])
+    return count
+
+
+@parallel
+def _number_ghosts(part: Part, owned: int, starts: I64, index: I64Table, ghost_ids: I64) -> None:
+    end = starts[part.number]
+    for word in range(part.start, part.stop):
+        bits, index[word, 1] = index[word, 0], owned + end
+        for _ in range(count_ones(bits)):
+            ghost_ids[end], bits = 64 * word + lowest_one(bits), without_lowest_one(bits)
+            end += 1
+
+
+@parallel
+def _rank_in_bitmap(
+    part: Part, ids: Column, first: int, owned: int, index: I64Table, local: U32
+) -> None:
+    for arc in items_of(part):
+        node = load(ids, arc)
+        word = unsigned(node >> 6)
+        as_ghost = index[word, 1] + count_ones(index[word, 0] & _bits_below(node & 63))
+        local[arc] = as_ghost + _is_own(node, first, owned) * (node - first - as_ghost)

@@ -1,116 +1,134 @@
-"""Keeping ghosts in step with their owners. Only neighbouring ranks talk to each other."""
+"""Keeping ghosts in step with their owners."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
-from dmgp.jit.arrays import I32, I64, Array, Bools, narrowest, offsets_of
+from dmgp.jit.arrays import I32, I64, U32, Array, Bools, I64Table, narrowest
 from dmgp.jit.column import Column, column, load, store
-from dmgp.jit.grouping import group_by
+from dmgp.jit.grouping import group_by, hand_in, line_up, range_of
 from dmgp.jit.intrinsics import unsigned
-from dmgp.jit.kernels import kernel
+from dmgp.jit.parallel import Part, items_of, parallel, scratch
+from dmgp.jit.threads import even_parts
+from dmgp.jit.vectors import Cells, cells, copied, copy_into, fill, read, take, write
 
 
 class Copies(NamedTuple):
-    """Where the ghosts of each owned node are: a CSR array of peers and their local ids."""
+    """Where the ghosts of each owned node are, as CSR rows."""
 
-    exist: Bools
     offsets: Column
-    peers: I32  # Positions in the list of peers.
-    local_ids: I32
+    peers: U32  # Positions in the list of peers.
+    places: U32  # Positions among the ghosts which that peer has of this rank's nodes.
 
 
 class Halo:
     """The plan of one level's ghost exchanges. Every call is collective.
 
     Arrays over local ids hold the owned nodes first, then the ghosts by ascending global id.
+    A call with `summing` also sums that array over all ranks, in place and in the same step.
     """
 
-    def __init__(self, comm: Communicator, ranges: I64, ghost_ids: I64) -> None:
-        self.comm = comm
-        self._owned = int(ranges[comm.rank + 1] - ranges[comm.rank])
-        counts = np.diff(np.searchsorted(ghost_ids, ranges))
-        # Edges are symmetric, so the owners of this rank's ghosts have ghosts of its nodes.
-        self._peers = np.flatnonzero(counts).tolist()
-        if not self._peers:
+    def __init__(self, comm: Communicator, ranges: I64, ghost_ids: Array) -> None:
+        self._is_alone, self._ghosts = comm.size == 1, len(ghost_ids)
+        self._owned = ranges.item(comm.rank + 1) - ranges.item(comm.rank)
+        if self._is_alone:
             return
-        self._ghost_borders = offsets_of(counts[self._peers]).tolist()
-        # An id's low bits are enough for its owner to tell the node.
-        wanted = self._to_owners(ghost_ids.astype(np.uint32))
-        self._shared = np.concatenate(wanted).view(np.int32)
+        starts = ghost_ids.searchsorted(ranges)
+        self._to_owners = comm.route(starts[1:] - starts[:-1])
+        self._first_ghosts = self._owned + starts[self._to_owners.out.peers]
+        # The owned node behind each ghost that a peer has. An id's low bits are enough to tell it.
+        self._shared = self._to_owners.send(ghost_ids.astype(np.uint32)).view(np.int32)
         self._shared -= ranges[comm.rank].astype(np.int32)
-        sizes = np.array([len(ids) for ids in wanted])
-        self._shared_borders = offsets_of(sizes).tolist()
-        del wanted
-        own_names = np.arange(self._owned, self._owned + len(ghost_ids), dtype=np.int32)
-        offsets, order = group_by(self._shared, self._owned)
-        self._copies = Copies(
-            offsets[1:] > offsets[:-1],
-            column(offsets.astype(narrowest(offsets[-1]))),
-            np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[order],
-            np.concatenate(self._to_owners(own_names))[order],
-        )
+        self._copies = _copies_of(self._shared, self._owned, self._to_owners.into.borders)
 
     def extend(self, values: Array) -> Array:
-        """The owned nodes' values followed by the ghosts': `values` itself if there are none."""
-        if not self._peers:
+        """The owned nodes' values followed by the ghosts': `values` itself on a single rank."""
+        if self._is_alone:
             return values
-        ghosts = self.comm.swap(self._peers, values.take(self._shared), self._shared_borders)
-        return np.concatenate([values, *ghosts])
+        extended = np.empty(self._owned + self._ghosts, values.dtype)
+        copy_into(extended[: self._owned], values)
+        self.refresh(extended)
+        return extended
 
-    def update(self, values: Array, nodes: I64) -> None:
-        """Copy the non-negative integer values of these owned nodes to their ghosts."""
-        if not self._peers:
+    def refresh(self, values: Array, summing: Array | None = None) -> None:
+        """Copy the values of all owned nodes to their ghosts."""
+        if not self._is_alone:
+            self._to_owners.reply(take(values, self._shared), values[self._owned :], summing)
+
+    def update(self, values: Array, nodes: I64, summing: Array | None = None) -> None:
+        """Copy the values of these owned nodes to their ghosts."""
+        if self._is_alone:
             return
-        borders, sending = np.zeros(len(self._peers) + 2, np.int64), np.empty_like(nodes)
-        sending = sending[: _count_copies(self._copies, nodes, sending, borders)]
-        # A message is a list of pairs: a ghost's local id and its value.
-        outgoing = np.empty(borders[-1], np.int64 if values.itemsize == 8 else np.uint32)
-        news = values.take(sending).astype(outgoing.dtype, copy=False)
-        _address_copies(self._copies, sending, column(news), borders, column(outgoing))
-        for pairs in self.comm.swap(self._peers, outgoing, borders[:-1].tolist()):
-            values[pairs[::2]] = pairs[1::2]
+        peers, entries = len(self._first_ghosts), cells(values)
+        parts = even_parts(len(nodes), 2 * len(nodes), per_thread=1, setup=peers)
+        starts, borders = np.empty((len(parts), peers), np.int64), np.empty(peers + 1, np.int64)
+        _count_copies(parts, self._copies, nodes, starts)
+        line_up(starts, borders)
+        # A row of news is a ghost's place and its value.
+        news = np.empty((borders[-1], 2), np.int64 if values.itemsize == 8 else np.uint32)
+        _write_news(parts, self._copies, nodes, entries, starts, column(news.ravel()))
+        news, borders = self._to_owners.reply_with(news, borders, summing)
+        _read_news(
+            even_parts(len(news)), column(news.ravel()), borders, self._first_ghosts, entries
+        )
 
     def hand_over(self, flags: Bools) -> None:
         """Raise each flag that is set on a ghost at its owner, and clear it on the ghost."""
-        if self._peers:
-            raised = self._to_owners(flags[self._owned :])
-            for start, from_peer in zip(self._shared_borders, raised, strict=False):
-                _raise_flags(self._shared[start:], from_peer, flags)
-            flags[self._owned :] = False
-
-    def _to_owners(self, ghost_values: Array) -> list[Array]:
-        return self.comm.swap(self._peers, ghost_values, self._ghost_borders)
+        if not self._is_alone:
+            raised = self._to_owners.send(flags[self._owned :])
+            _raise_flags(even_parts(len(raised)), self._shared, raised, flags)
+            fill(flags[self._owned :], False)
 
 
-@kernel
-def _count_copies(copies: Copies, nodes: I64, sending: I64, borders: I64) -> int:
-    """List the nodes that have ghosts. Peer p's message will start at borders[p + 1]."""
-    count = 0
-    for node in nodes:
-        sending[count] = node
-        count += copies.exist[node]
-    for node in sending[:count]:
+def _copies_of(shared: I32, owned: int, borders: list[int]) -> Copies:
+    offsets, order = group_by(shared, owned)
+    copies = Copies(
+        column(copied(offsets, narrowest(len(shared)))), *np.empty((2, len(shared)), np.uint32)
+    )
+    _locate_copies(even_parts(len(order)), order, np.array(borders), copies)
+    return copies
+
+
+@parallel
+def _locate_copies(part: Part, order: I64, borders: I64, copies: Copies) -> None:
+    for copy in items_of(part):
+        copies.peers[copy] = peer = range_of(borders, order[copy])
+        copies.places[copy] = order[copy] - borders[unsigned(peer)]
+
+
+@parallel
+def _count_copies(part: Part, copies: Copies, nodes: I64, counts: I64Table) -> None:
+    own = scratch(part, counts.shape[1], np.int64)
+    for node in nodes[part.start : part.stop]:
         for copy in range(load(copies.offsets, node), load(copies.offsets, node + 1)):
-            borders[copies.peers[copy] + 2] += 2
-    for peer in range(2, len(borders)):
-        borders[peer] += borders[peer - 1]
-    return count
+            own[copies.peers[unsigned(copy)]] += 1
+    hand_in(part, own, counts)
 
 
-@kernel
-def _address_copies(copies: Copies, nodes: I64, news: Column, borders: I64, out: Column) -> None:
-    """Fill the messages. Afterwards peer p's starts at borders[p]."""
-    for item, node in enumerate(nodes):
+@parallel
+def _write_news(
+    part: Part, copies: Copies, nodes: I64, values: Cells, starts: I64Table, news: Column
+) -> None:
+    written = scratch(part, starts.shape[1], np.int64)
+    for node in nodes[part.start : part.stop]:
         for copy in range(load(copies.offsets, node), load(copies.offsets, node + 1)):
-            place = borders[copies.peers[copy] + 1]
-            borders[copies.peers[copy] + 1] = place + 2
-            store(out, place, copies.local_ids[copy])
-            store(out, place + 1, load(news, item))
+            peer = copies.peers[unsigned(copy)]
+            row = starts[part.number, peer] + written[peer]
+            written[peer] += 1
+            store(news, 2 * row, copies.places[unsigned(copy)])
+            store(news, 2 * row + 1, read(values, node))
 
 
-@kernel
-def _raise_flags(nodes: I32, raised: Bools, flags: Bools) -> None:
-    for item, flag in enumerate(raised):
-        flags[unsigned(nodes[item])] |= flag
+@parallel
+def _read_news(part: Part, news: Column, borders: I64, first_ghosts: I64, values: Cells) -> None:
+    for peer, first in enumerate(first_ghosts):
+        for row in range(max(part.start, borders[peer]), min(part.stop, borders[peer + 1])):
+            write(values, first + load(news, 2 * row), load(news, 2 * row + 1))
+
+
+@parallel
+def _raise_flags(part: Part, nodes: I32, raised: Bools, flags: Bools) -> None:
+    for item in items_of(part):
+        if raised[item]:
+            flags[unsigned(nodes[item])] = True

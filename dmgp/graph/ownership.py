@@ -4,7 +4,9 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import I64, Array, offsets_of
+from dmgp.jit.arrays import I64, Array
+from dmgp.jit.kernels import kernel
+from dmgp.jit.vectors import prefix_sums
 
 # A node costs about as much time and memory as this many arcs.
 NODE_LOAD = 4
@@ -13,7 +15,8 @@ _TOLERATED_EXCESS = 0.05
 
 
 def even_ranges(n: int, ranks: int) -> I64:
-    return np.array([n * rank // ranks for rank in range(ranks + 1)], np.int64)
+    share, rest = divmod(n, ranks)
+    return np.arange(ranks + 1) * share + np.arange(ranks + 1) * rest // ranks
 
 
 def balanced_ranges(comm: Communicator, ranges: I64, offsets: I64, ranks: int) -> I64:
@@ -28,10 +31,11 @@ def balanced_ranges(comm: Communicator, ranges: I64, offsets: I64, ranks: int) -
     total = int(loads[-1])
     if ranks == comm.size and np.diff(loads).max() <= (1 + _TOLERATED_EXCESS) * total / ranks:
         return ranges
-    load_before = offsets[:-1] + NODE_LOAD * np.arange(owned) + loads[comm.rank]
-    borders = np.full(comm.size + 1, total)
-    borders[: ranks + 1] = even_ranges(total, ranks)
-    return comm.sum(np.searchsorted(load_before, borders))
+    goals = np.full(comm.size + 1, total)
+    goals[: ranks + 1] = even_ranges(total, ranks)
+    counts = np.empty_like(goals)
+    _count_below(offsets, goals - loads[comm.rank], counts)
+    return comm.sum(counts)
 
 
 def move_values(comm: Communicator, values: Array, old: I64, new: I64) -> Array:
@@ -46,16 +50,31 @@ def redistribute(rows: Slice, ranges: I64) -> None:
     comm, old = rows.comm, rows.ranges
     if np.array_equal(old, ranges):
         return
-    arcs = np.diff(rows.offsets[offsets_of(_overlaps(old, ranges, comm.rank))])
-    incoming = comm.incoming_counts(arcs)
-    rows.offsets = offsets_of(move_values(comm, rows.degrees(), old, ranges))
-    rows.node_weights = move_values(comm, rows.node_weights, old, ranges)
-    rows.neighbours = comm.exchange(rows.neighbours, arcs, incoming)
+    by_node = comm.direct_route(
+        _overlaps(old, ranges, comm.rank), _overlaps(ranges, old, comm.rank)
+    )
+    offsets = prefix_sums(by_node.send(rows.degrees()))
+    by_arc = by_node.of_entries(rows.offsets, offsets)
+    rows.offsets, rows.node_weights = offsets, by_node.send(rows.node_weights)
+    rows.neighbours = by_arc.send(rows.neighbours)
     if rows.edge_weights is not None:
-        rows.edge_weights = comm.exchange(rows.edge_weights, arcs, incoming)
+        rows.edge_weights = by_arc.send(rows.edge_weights)
     rows.ranges = ranges
 
 
 def _overlaps(mine: I64, theirs: I64, rank: int) -> I64:
     """How many ids of this rank's range in `mine` fall into each range of `theirs`."""
-    return np.diff(np.clip(theirs, mine[rank], mine[rank + 1]))
+    ends = np.minimum(np.maximum(theirs, mine[rank]), mine[rank + 1])
+    return ends[1:] - ends[:-1]
+
+
+@kernel
+def _count_below(offsets: I64, loads: I64, counts: I64) -> None:
+    """For each load, count the nodes before which this rank has less than that."""
+    for place, load in enumerate(loads):
+        low, high = 0, len(offsets) - 1
+        while low < high:
+            middle = (low + high) >> 1
+            is_below = offsets[middle] + NODE_LOAD * middle < load
+            low, high = (middle + 1, high) if is_below else (low, middle)
+        counts[place] = low

@@ -4,7 +4,7 @@ import samples
 from oracles import assert_all_equal, matrix_of, partition_on, same_matrix, slice_of
 
 from dmgp.coarsening.sparsification import sparsify
-from dmgp.coarsening.threshold import keep_highest
+from dmgp.coarsening.threshold import apply_threshold, find_threshold
 from dmgp.settings import SPARSIFIERS, Settings
 
 THINNING = [name for name in SPARSIFIERS if name != "none"]
@@ -18,7 +18,7 @@ def test_threshold_keeps_the_heaviest(on_ranks, weights):
 
     def work(comm):
         rows = slice_of(comm, matrix)
-        keep_highest(rows, rows.edge_weights, wanted, 3)
+        apply_threshold(rows, rows.edge_weights, find_threshold(rows, rows.edge_weights, wanted), 3)
         kept = matrix_of(rows)
         assert same_matrix(kept, kept.T.tocsr())
         assert np.array_equal(matrix[kept.nonzero()], kept.data)

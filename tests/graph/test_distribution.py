@@ -12,10 +12,11 @@ from dmgp.graph.router import fetch
 pytestmark = pytest.mark.mpi
 
 
-@pytest.mark.parametrize("ids_per_arc", [0, 10**6], ids=["table", "bitmap"])
+@pytest.mark.parametrize("ids_per_arc", [0, 10**6], ids=["sorting", "bitmap"])
 @pytest.mark.parametrize("shape", ["power law", "components"])
 def test_ghosts_follow_their_owners(on_ranks, monkeypatch, shape, ids_per_arc):
     monkeypatch.setattr("dmgp.graph.ghosts.BITMAP_IDS_PER_ARC", ids_per_arc)
+    monkeypatch.setattr("dmgp.graph.ghosts._SORTED_AT_ONCE", 500)
     matrix = samples.SHAPES[shape]()
 
     def work(comm):
@@ -41,15 +42,13 @@ def test_ghosts_follow_their_owners(on_ranks, monkeypatch, shape, ids_per_arc):
 
 def test_the_halo_talks_to_neighbouring_ranks_only(on_ranks):
     def work(comm):
-        graph, peers, swap = Graph(slice_of(comm, samples.path(100))), [], comm.swap
-        collectives = comm.traffic.collectives
-        comm.swap = lambda ranks, *rest: peers.extend(ranks) or swap(ranks, *rest)
+        graph, traffic = Graph(slice_of(comm, samples.path(100))), comm.traffic
+        collectives, messages = traffic.collectives, traffic.messages
         graph.halo.update(graph.halo.extend(graph.owned_ids()), np.arange(graph.owned))
-        del comm.swap
-        assert comm.traffic.collectives == collectives
-        return comm.collect(sorted(set(peers)))
+        assert traffic.collectives == collectives
+        return comm.collect((traffic.messages - messages) / 2)
 
-    assert on_ranks(work, (5,)) == [[[1], [0, 2], [1, 3], [2, 4], [3]]]
+    assert on_ranks(work, (5,)) == [[1, 2, 2, 2, 1]]
 
 
 def test_redistribution_keeps_the_graph_and_evens_the_load(on_ranks):

@@ -7,8 +7,9 @@ import scipy.sparse as sp
 from oracles import assert_all_equal, gathered, matrix_of, partition_on, same_matrix, slice_of
 
 from dmgp.coarsening.clustering import cluster
-from dmgp.coarsening.contraction import _Contraction, contract
-from dmgp.coarsening.threshold import keep_highest
+from dmgp.coarsening.contraction import contract, contract_numbered
+from dmgp.coarsening.numbering import Numbering, group_members
+from dmgp.coarsening.threshold import apply_threshold, find_threshold
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import even_ranges
 from dmgp.graph.symmetry import find_asymmetry
@@ -54,9 +55,9 @@ def test_contraction_to_wide_coarse_ids(on_ranks):
     def work(comm):
         graph, ranges = Graph(shifted(comm)), even_ranges(1000, comm.size)
         bounds = offsets_of(volumes[ranges[comm.rank] : ranges[comm.rank + 1]])
-        rows = _Contraction(
-            graph, BASE + coarse_of[graph.owned_ids() - BASE], BASE + ranges, bounds
-        ).run()
+        ids, ranges = BASE + coarse_of[graph.owned_ids() - BASE], BASE + ranges
+        members = group_members(graph, ids, ranges)
+        rows = contract_numbered(graph, Numbering(ids, ranges, members, bounds))
         assert np.array_equal(unshifted(rows).toarray(), expected)
 
     on_ranks(work)
@@ -67,7 +68,7 @@ def test_hashes_use_the_high_bits(on_ranks):
         kept = []
         for base in (BASE, BASE + 2**32):
             rows = shifted(comm, base)
-            keep_highest(rows, None, 3000, 1)
+            apply_threshold(rows, None, find_threshold(rows, None, 3000), 1)
             kept.append(unshifted(rows, base))
         assert same_matrix(kept[0], kept[0].T.tocsr()) and not same_matrix(*kept)
         return kept[0].indices
@@ -81,5 +82,5 @@ def test_the_width_of_storage_does_not_change_the_partition(on_ranks, monkeypatc
 
     narrow = on_ranks(work, (1,))
     monkeypatch.setattr("dmgp.jit.arrays.NARROW_BELOW", 0)
-    monkeypatch.setattr("dmgp.comm.communicator.MAX_MESSAGE_BYTES", 512)
+    monkeypatch.setattr("dmgp.comm.transport.MAX_MESSAGE_BYTES", 512)
     assert_all_equal(narrow + on_ranks(work, (1, 3)))
