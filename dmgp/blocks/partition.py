@@ -5,12 +5,13 @@ import numpy as np
 from dmgp.blocks import rating
 from dmgp.blocks.anchors import NO_ANCHORS, Anchors
 from dmgp.blocks.moves import Moves
-from dmgp.blocks.rating import Connections, Ratings
+from dmgp.blocks.rating import Ratings
 from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import I32, I64, Array, Bools, I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import even_parts, in_parallel
+from dmgp.jit.threads import Parts, even_parts
+from dmgp.jit.vectors import cells, copied, copy_into, fill, filled, put, sum_tables, take
 
 # An evicted node is expected to add this share of an average node's edges to the cut.
 _EVICTION_COST = 0.25
@@ -33,16 +34,19 @@ class Partition:
     ) -> None:
         self.anchors, self.fixed = anchors, fixed
         self.graph, self.comm, self.limits, self.k = graph, graph.comm, limits, len(limits)
-        self.room = limits - self.comm.sum(sum_by(blocks, graph.node_weights, self.k))
         block_bits = (self.k - 1).bit_length()
         few = block_bits <= 8
-        self.blocks_with_ghosts = graph.halo.extend(blocks.astype(np.uint8 if few else np.int32))
+        self.blocks_with_ghosts: Array = np.empty(graph.local, np.uint8 if few else np.int32)
         self.blocks = self.blocks_with_ghosts[: graph.owned]
+        copy_into(self.blocks, blocks)
+        weights = sum_by(self.blocks, graph.node_weights, self.k)
+        graph.halo.refresh(self.blocks_with_ghosts, summing=weights)
+        self.room: I64Table = limits - weights
         self.ratings = Ratings(
             few_blocks=self.blocks_with_ghosts if few else np.empty(0, np.uint8),
             many_blocks=np.empty(0, np.int32) if few else self.blocks_with_ghosts,
-            stale=np.ones(graph.local, bool),
-            table=np.zeros((graph.owned, 3), np.int64),
+            stale=filled(graph.local, True, bool),
+            table=np.empty((graph.owned, 3), np.int64),
             heats=np.empty(graph.owned, np.uint8),
             node_weights=graph.node_weights,
             fixed=np.empty(0, bool) if fixed is None else fixed,
@@ -52,18 +56,19 @@ class Partition:
             weight_shift=max(
                 0, (graph.total_edge_weight + anchors.total).bit_length() + block_bits - 63
             ),
+            k=self.k,
             seed=seed,
         )
         self._total_pull, self._all_stale = anchors.total, True
-        self._inside_weight = self._lost_pull = 0
+        self._inside_weight = self._lost_pull = 0  # Of this rank, and of all.
         self._cut: int | None = None
 
     def block_ids(self) -> I32:
         """A copy of the owned nodes' blocks, in the type that the other phases use."""
-        return self.blocks.astype(np.int32)
+        return copied(self.blocks, np.int32)
 
     def weights_of(self, nodes: I64) -> I64Table:
-        return self.graph.node_weights.take(nodes, axis=0)
+        return take(self.graph.node_weights, nodes)
 
     def is_balanced(self) -> bool:
         return bool(self.room.min() >= 0)
@@ -92,17 +97,14 @@ class Partition:
         if self._cut is None:
             graph, ratings = self.graph, self.ratings
             graph.halo.hand_over(ratings.stale)
-            nodes = positions_of(ratings.stale)
-            growths = in_parallel(
-                lambda part: rating.rate(graph.adjacency, ratings, nodes[part], self._scratch()),
-                graph.parts_of(nodes),
-            )
-            self._inside_weight, self._all_stale = self._inside_weight + sum(growths), False
+            nodes, afresh = positions_of(ratings.stale), self._all_stale
+            growths = rating.rate(self._parts_of(nodes), graph.adjacency, ratings, nodes, afresh)
+            self._inside_weight = sum(growths.tolist(), 0 if afresh else self._inside_weight)
+            self._all_stale, lost = False, 0
             if self._total_pull:
-                self._lost_pull = self.comm.sum(
-                    int(ratings.pulls[self.blocks != ratings.homes].sum())
-                )
-            inside = self.comm.sum(self._inside_weight) - (self._total_pull - self._lost_pull)
+                lost = rating.sum_lost_pulls(even_parts(graph.owned), ratings).sum()
+            inside, self._lost_pull = self.comm.sum(np.array((self._inside_weight, lost))).tolist()
+            inside -= self._total_pull - self._lost_pull
             self._cut = graph.total_edge_weight - inside // 2
         return self._cut
 
@@ -115,56 +117,45 @@ class Partition:
 
     def rated_moves(self, nodes: I64) -> Moves:
         """These nodes' best moves as they were last rated, whether or not they fit."""
-        targets, gains = np.empty(len(nodes), np.int32), np.empty(len(nodes), np.int64)
-        in_parallel(
-            lambda part: rating.look_up(
-                self.ratings.table, nodes[part], targets[part], gains[part]
-            ),
-            even_parts(len(nodes), 2 * len(nodes), per_thread=1),
-        )
-        return Moves(nodes, targets, gains)
+        moves = Moves.blank(nodes)
+        rating.look_up(even_parts(len(nodes), 2 * len(nodes)), self.ratings.table, moves)
+        return moves
 
     def moves_within(self, room: I64Table, nodes: I64) -> Moves:
         """Each node's best move to a neighbouring block with room for it, if there is one."""
-        targets, gains = np.empty(len(nodes), np.int32), np.empty(len(nodes), np.int64)
-        fixed = (self.graph.adjacency, self.ratings, room)
-        in_parallel(
-            lambda part: rating.rate_within_room(
-                *fixed, nodes[part], self._scratch(), targets[part], gains[part]
-            ),
-            self.graph.parts_of(nodes),
-        )
-        return Moves(nodes, targets, gains)
+        moves, graph = Moves.blank(nodes), self.graph
+        rating.rate_within_room(self._parts_of(nodes), graph.adjacency, self.ratings, room, moves)
+        return moves
 
     def move(self, moves: Moves) -> None:
-        graph, stale = self.graph, self.ratings.stale
+        graph = self.graph
         # A needless rating changes nothing, and marking costs more once it would hit nearly all.
         if graph.adjacency.scattered and len(moves.nodes) * 2 * graph.m > 2 * graph.n * graph.owned:
             self._forget_ratings()
 
-        def apply(part: slice) -> tuple[I64Table, int]:
-            changes = np.zeros(self.limits.shape, np.int64)
-            if not self._all_stale:
-                rating.mark_stale(graph.adjacency, moves.nodes[part], stale)
-            return changes, rating.apply_moves(self.ratings, moves.part(part), changes)
-
-        changes, growths = zip(*in_parallel(apply, graph.parts_of(moves.nodes)), strict=True)
-        self._inside_weight += sum(growths)
-        self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
-        self.room = self.room - self.comm.sum(sum(changes[1:], changes[0]))
-        self._cut = None
+        parts, marking = self._parts_of(moves.nodes), not self._all_stale
+        changes = np.empty((len(parts), self.limits.size), np.int64)
+        growths = rating.apply_moves(parts, graph.adjacency, self.ratings, moves, marking, changes)
+        self._inside_weight += sum(growths.tolist())
+        growth = sum_tables(changes).reshape(self.limits.shape)
+        graph.halo.update(self.blocks_with_ghosts, moves.nodes, summing=growth)
+        self.room, self._cut = self.room - growth, None
 
     def relabel(self, moves: Moves, growth: I64Table) -> None:
         """Make moves by which the blocks are known to grow this much, and give up all ratings."""
-        self.blocks[moves.nodes] = moves.targets
+        put(self.blocks, moves.nodes, moves.targets)
         self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
         self.room, self._cut = self.room - growth, None
         self._forget_ratings()
 
     def assign(self, blocks: Array) -> None:
         """Give every owned node this block."""
-        nodes = positions_of(self.blocks != blocks)
-        self.reassign(nodes, blocks[nodes])
+        differ, blocks = np.empty(len(blocks), bool), np.ascontiguousarray(blocks)
+        rating.flag_others(
+            even_parts(len(blocks), len(blocks) // 4), self.ratings, cells(blocks), differ
+        )
+        nodes = positions_of(differ)
+        self.reassign(nodes, take(blocks, nodes))
 
     def reassign(self, nodes: I64, targets: Array) -> None:
         """Make moves whose gains are not known."""
@@ -172,9 +163,8 @@ class Partition:
 
     def _forget_ratings(self) -> None:
         if not self._all_stale:
-            self.ratings.stale.fill(True)
+            fill(self.ratings.stale, True)
             self._all_stale = True
 
-    def _scratch(self) -> Connections:
-        touched = np.empty(self.graph.max_degree + 1, np.uint32)
-        return Connections(np.zeros(self.k, np.int64), touched)
+    def _parts_of(self, nodes: I64) -> Parts:
+        return self.graph.parts_of(nodes, setup=self.limits.size)

@@ -1,10 +1,10 @@
 """Choosing the best moves up to a quota per block, the same on any number of ranks.
 
 Moves queue by the bucket of their gain per unit of weight, and within a bucket by global id. A
-reduced histogram and a scan over the ranks tell each move how much weight queues before it.
+reduced histogram tells in which bucket a block's quota runs out. Within that one, a scan over the
+ranks tells each move how much weight queues before it.
 """
 
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,13 @@ from dmgp.blocks.moves import Moves
 from dmgp.graph.adjacency import bulk_of
 from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import F64, I32, I64, U8, Bools, I64Table
-from dmgp.jit.grouping import sum_by
-from dmgp.jit.intrinsics import float_bits, signed
+from dmgp.jit.grouping import hand_in, sum_by
+from dmgp.jit.intrinsics import log_ratio, signed
 from dmgp.jit.kernels import inline, kernel
+from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import even_parts, in_parallel
+from dmgp.jit.threads import even_parts
+from dmgp.jit.vectors import sum_tables, take
 
 _BUCKET_BITS = 7
 _NO_GAIN_BUCKET = 48
@@ -43,7 +45,7 @@ def bucket_scales(graph: Graph) -> F64:
 @inline
 def bucket_of(gain: int, bulk: float) -> int:
     """A move's rank on a logarithmic scale, best first."""
-    steps = (float_bits(float(abs(gain))) - float_bits(bulk)) >> (52 - _BITS_PER_OCTAVE)
+    steps = log_ratio(float(abs(gain)), bulk, _BITS_PER_OCTAVE)
     distance = max(1, steps + _NO_GAIN_BUCKET // 2)
     sign = signed(gain > 0) - signed(gain < 0)
     return min(max(_NO_GAIN_BUCKET - sign * distance, 0), (1 << _BUCKET_BITS) - 1)
@@ -52,13 +54,19 @@ def bucket_of(gain: int, bulk: float) -> int:
 def queue_of(graph: Graph, moves: Moves) -> Queue:
     """Queue each move at its target."""
     buckets = np.empty(len(moves.nodes), np.uint8)
-    _fill_buckets(moves, graph.node_weights, bucket_scales(graph), buckets)
+    _fill_buckets(
+        even_parts(len(buckets), 2 * len(buckets)),
+        moves,
+        graph.node_weights,
+        bucket_scales(graph),
+        buckets,
+    )
     return Queue(moves.nodes, moves.targets, buckets)
 
 
 def admit(graph: Graph, moves: Moves, room: I64Table) -> Moves:
     """The best moves that together fit into their targets' room. Collective."""
-    weights = graph.node_weights.take(moves.nodes, axis=0)
+    weights = take(graph.node_weights, moves.nodes)
     demand = graph.comm.sum(sum_by(moves.targets, weights, len(room)))
     contested = (demand - np.maximum(room, 0)).max(axis=1) > 0
     if not contested.any():
@@ -69,83 +77,102 @@ def admit(graph: Graph, moves: Moves, room: I64Table) -> Moves:
 
 def reach(graph: Graph, queue: Queue, quota: I64Table, blocks: Bools, weights: I64Table) -> I64:
     """The fewest best nodes that reach the quotas of `blocks`, where all must queue. Collective."""
-    return queue.nodes[positions_of(_choose(graph, queue, quota, blocks, weights, True))]
+    return take(queue.nodes, positions_of(_choose(graph, queue, quota, blocks, weights, True)))
+
+
+class _Lines(NamedTuple):
+    """The queues of the contested blocks. Each has a line of cells, one for every few buckets."""
+
+    line_of: I64  # By block, and −1 if it is not contested.
+    cell_bits: int
+    weights: I64Table  # By node.
+    # Tables with a row per line and a column per kind of weight:
+    last_cells: I64Table  # where the quota runs out,
+    left: I64Table  # and what is left of it for this rank's moves in that cell.
 
 
 def _choose(
     graph: Graph, queue: Queue, quota: I64Table, contested: Bools, weights: I64Table, to_reach: bool
 ) -> Bools:
-    count = int(np.count_nonzero(contested))
-    bits = min(max((_MAX_HISTOGRAM // count).bit_length() - 1, 1), _BUCKET_BITS)
-    first_cells = (contested.cumsum() * contested - 1) << bits
+    left = quota[contested]
+    bits = min(max((_MAX_HISTOGRAM // len(left)).bit_length() - 1, 1), _BUCKET_BITS)
+    lines = _Lines(contested.cumsum() * contested - 1, bits, weights, np.empty_like(left), left)
     # Threads queue one after the other, as ranks do.
-    parts = even_parts(len(queue.nodes), len(queue.nodes) - (count << bits), per_thread=1)
-    shares = [(Queue(*(array[part] for array in queue)), part) for part in parts]
-    cells = np.zeros((len(parts), count << bits, quota.shape[1]), np.int64)
-    threads, chosen = range(len(parts)), np.empty(len(queue.nodes), bool)
-    in_parallel(
-        lambda t: _add_to_cells(shares[t][0], weights, first_cells, bits, cells[t]), threads
-    )
-
-    ahead, totals = graph.comm.scan(sum(cells[1:], cells[0]))
-    _add_better_buckets(totals, bits, ahead)
-    aheads = list(accumulate(cells[:-1], initial=ahead))
-
-    def walk(thread: int) -> None:
-        share, part = shares[thread]
-        _walk(share, weights, first_cells, bits, quota, to_reach, aheads[thread], chosen[part])
-
-    in_parallel(walk, threads)
+    count, cells = len(queue.nodes), left.size << bits
+    parts = even_parts(count, 2 * count, per_thread=1, setup=cells // 4)
+    histograms = np.empty((len(parts), cells), np.int64)
+    _fill_histogram(parts, queue, lines, histograms)
+    totals = graph.comm.sum(sum_tables(histograms))
+    ahead = np.zeros((len(parts) + 1, left.size), np.int64)
+    _find_last_cells(totals, histograms, lines, ahead)
+    left -= graph.comm.scan(ahead[-1])[0].reshape(left.shape)
+    chosen = np.empty(count, bool)
+    _walk(parts, queue, lines, ahead, to_reach, chosen)
     return chosen
 
 
-@kernel
-def _fill_buckets(moves: Moves, weights: I64Table, scales: F64, buckets: U8) -> None:
-    for move, node in enumerate(moves.nodes):
-        buckets[move] = bucket_of(moves.gains[move], bulk_of(weights, node, scales))
+@inline
+def _cell_of(queue: Queue, lines: _Lines, move: int) -> int:
+    """The move's cell within its line."""
+    return queue.buckets[move] >> _BUCKET_BITS - lines.cell_bits
+
+
+@inline
+def _entry(lines: _Lines, line: int, cell: int, kind: int) -> int:
+    """A place in a histogram."""
+    return ((line << lines.cell_bits) + cell) * lines.weights.shape[1] + kind
+
+
+@parallel
+def _fill_buckets(part: Part, moves: Moves, weights: I64Table, scales: F64, buckets: U8) -> None:
+    for move in items_of(part):
+        buckets[move] = bucket_of(moves.gains[move], bulk_of(weights, moves.nodes[move], scales))
+
+
+@parallel
+def _fill_histogram(part: Part, queue: Queue, lines: _Lines, histograms: I64Table) -> None:
+    own = scratch(part, histograms.shape[1], np.int64)
+    for kind in range(lines.weights.shape[1]):
+        for move in items_of(part):
+            line = lines.line_of[queue.blocks[move]]
+            if line >= 0:
+                entry = _entry(lines, line, _cell_of(queue, lines, move), kind)
+                own[entry] += lines.weights[queue.nodes[move], kind]
+    hand_in(part, own, histograms)
 
 
 @kernel
-def _add_to_cells(
-    queue: Queue, weights: I64Table, first_cells: I64, bits: int, cells: I64Table
-) -> None:
-    for kind in range(weights.shape[1]):
-        for move, node in enumerate(queue.nodes):
-            cell = first_cells[queue.blocks[move]] + (queue.buckets[move] >> _BUCKET_BITS - bits)
-            if cell >= 0:
-                cells[cell, kind] += weights[node, kind]
+def _find_last_cells(totals: I64, histograms: I64Table, lines: _Lines, ahead: I64Table) -> None:
+    """Spend each quota cell by cell. Note the weight that queues before each part in the last."""
+    kinds = lines.weights.shape[1]
+    for line in range(len(lines.left)):
+        for kind in range(kinds):
+            cell, entry = 0, _entry(lines, line, 0, kind)
+            while cell + 1 < 1 << lines.cell_bits and totals[entry] <= lines.left[line, kind]:
+                lines.left[line, kind] -= totals[entry]
+                cell, entry = cell + 1, entry + kinds
+            lines.last_cells[line, kind], column = cell, line * kinds + kind
+            for part in range(len(histograms)):
+                ahead[part + 1, column] = ahead[part, column] + histograms[part, entry]
 
 
-@kernel
-def _add_better_buckets(totals: I64Table, bits: int, ahead: I64Table) -> None:
-    for kind in range(totals.shape[1]):
-        for first in range(0, len(totals), 1 << bits):
-            better = 0
-            for cell in range(first, first + (1 << bits)):
-                ahead[cell, kind] += better
-                better += totals[cell, kind]
-
-
-@kernel
+@parallel
 def _walk(
-    queue: Queue,
-    weights: I64Table,
-    first_cells: I64,
-    bits: int,
-    quota: I64Table,
-    to_reach: bool,
-    ahead: I64Table,
-    chosen: Bools,
+    part: Part, queue: Queue, lines: _Lines, ahead: I64Table, to_reach: bool, chosen: Bools
 ) -> None:
-    for move, block in enumerate(queue.blocks):
-        cell = first_cells[block] + (queue.buckets[move] >> _BUCKET_BITS - bits)
+    kinds, passed = lines.weights.shape[1], scratch(part, ahead.shape[1], np.int64)
+    for move in items_of(part):
+        line, cell = lines.line_of[queue.blocks[move]], _cell_of(queue, lines, move)
         needed, within = False, True
-        for kind in range(weights.shape[1] if cell >= 0 else 0):
-            if ahead[cell, kind] > quota[block, kind]:
+        for kind in range(kinds if line >= 0 else 0):
+            if cell > lines.last_cells[line, kind]:
                 within = False
                 continue
-            weight = weights[queue.nodes[move], kind]
-            needed |= (ahead[cell, kind] < quota[block, kind]) & (weight > 0)
-            ahead[cell, kind] += weight
-            within &= ahead[cell, kind] <= quota[block, kind]
+            weight, column = lines.weights[queue.nodes[move], kind], line * kinds + kind
+            left = weight  # In an earlier cell, there is enough.
+            if cell == lines.last_cells[line, kind]:
+                left = lines.left[line, kind] - ahead[part.number, column] - passed[column]
+                passed[column] += weight
+            needed |= (left > 0) & (weight > 0)
+            within &= weight <= left
         chosen[move] = needed if to_reach else within

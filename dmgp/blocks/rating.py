@@ -8,11 +8,15 @@ from dmgp.blocks.moves import Moves
 from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_around, prefetch_rows
 from dmgp.jit.arrays import I32, I64, U8, U32, Bools, I64Table
 from dmgp.jit.column import load
+from dmgp.jit.grouping import hand_in
 from dmgp.jit.hashing import random_below, random_bits
 from dmgp.jit.intrinsics import prefetch, signed, unsigned
 from dmgp.jit.kernels import inline, kernel
+from dmgp.jit.parallel import Part, items_of, parallel, scratch
+from dmgp.jit.vectors import Cells, read
 
 NO_BLOCK = -1
+_INELIGIBLE = -1  # The lowest key. All its bits are set.
 
 # Columns of a node's rating.
 TARGET = 0  # The best other block among its neighbours.
@@ -41,14 +45,20 @@ class Ratings(NamedTuple):
     pulls: I64
     block_bits: int  # Block ids fit into this many bits,
     weight_shift: int  # and connections into the rest once they are shifted by this much.
+    k: int
     seed: int
 
 
 class Connections(NamedTuple):
-    """One thread's working memory. `sums` is all zero between nodes."""
+    """One part's working memory. `sums` is all zero between nodes."""
 
     sums: I64
     touched: U32
+
+
+@inline
+def _new_connections(part: Part, k: int) -> Connections:
+    return Connections(scratch(part, k, np.int64), scratch(part, k + 2, np.uint32))
 
 
 @inline
@@ -77,7 +87,7 @@ def fits(weights: I64Table, node: int, room: I64Table, block: int) -> bool:
 
 @inline
 def _connect(
-    graph: Adjacency, ratings: Ratings, node: int, scratch: Connections, listing: bool
+    graph: Adjacency, ratings: Ratings, node: int, ties: Connections, listing: bool
 ) -> tuple[int, int]:
     """Sum the node's edges by other block, and with `listing` note those in `touched`.
 
@@ -93,32 +103,48 @@ def _connect(
         return inside, 0
     for other_arc in range(arc, stop):
         block = block_of(ratings, graph.neighbours[other_arc])
-        count = _add(scratch, block, load(graph.weights, other_arc), count, listing)
+        count = _add(ties, block, load(graph.weights, other_arc), count, listing)
     if ratings.homes.size:
-        count = _add(scratch, ratings.homes[node], ratings.pulls[node], count, listing)
-    inside += scratch.sums[own]
-    scratch.sums[own] = 0
-    return inside, count if listing else len(scratch.sums)
+        count = _add(ties, ratings.homes[node], ratings.pulls[node], count, listing)
+    inside += ties.sums[own]
+    ties.sums[own] = 0
+    return inside, count if listing else len(ties.sums)
 
 
 @inline
-def _add(scratch: Connections, block: int, weight: int, count: int, listing: bool) -> int:
+def _add(ties: Connections, block: int, weight: int, count: int, listing: bool) -> int:
     if listing:
-        scratch.touched[unsigned(count)] = block
-        count += scratch.sums[block] == 0
-    scratch.sums[block] += weight
+        ties.touched[unsigned(count)] = block
+        count += ties.sums[block] == 0
+    ties.sums[block] += weight
     return count
 
 
 @inline
+def _key_of(ratings: Ratings, connection: int, block: int, scramble: int, eligible: bool) -> int:
+    """The highest key is that of the best block, with ties broken at random.
+
+    | connection | the block, with some bits flipped: block_bits |
+    """
+    low_bits = (block ^ scramble) & (1 << ratings.block_bits) - 1
+    key = connection >> ratings.weight_shift << ratings.block_bits | low_bits
+    return key | _INELIGIBLE * signed(not eligible)
+
+
+@inline
+def _block_in(ratings: Ratings, key: int, scramble: int) -> int:
+    return (key ^ scramble) & (1 << ratings.block_bits) - 1
+
+
+@inline
 def _best_move(
-    graph: Adjacency, ratings: Ratings, node: int, scratch: Connections, room: I64Table | None
+    graph: Adjacency, ratings: Ratings, node: int, ties: Connections, room: I64Table | None
 ) -> tuple[int, int, int]:
     """The node's target, gain and inside weight. Given `room`, it must fit into the target."""
     # Looking at every block is cheaper than keeping a list, unless the node touches few of them.
-    if 2 * degree_of(graph.offsets, node) < len(scratch.sums):
-        return _choose(graph, ratings, node, scratch, room, True)
-    return _choose(graph, ratings, node, scratch, room, False)
+    if 2 * degree_of(graph.offsets, node) < len(ties.sums):
+        return _choose(graph, ratings, node, ties, room, True)
+    return _choose(graph, ratings, node, ties, room, False)
 
 
 @inline
@@ -126,41 +152,37 @@ def _choose(
     graph: Adjacency,
     ratings: Ratings,
     node: int,
-    scratch: Connections,
+    ties: Connections,
     room: I64Table | None,
     listing: bool,
 ) -> tuple[int, int, int]:
-    inside, count = _connect(graph, ratings, node, scratch, listing)
+    inside, count = _connect(graph, ratings, node, ties, listing)
     if count == 0:
         return NO_BLOCK, -inside, inside
-    # The low bits of a key are the block, scrambled, so a plain maximum breaks ties at random.
-    mask = (1 << ratings.block_bits) - 1
-    scramble, best = random_bits(ratings.seed, graph.first + node) & mask, -1
+    scramble, best = random_bits(ratings.seed, graph.first + node), _INELIGIBLE
     for index in range(count):
-        block = signed(scratch.touched[index]) if listing else index
-        total = scratch.sums[block]
-        key = total >> ratings.weight_shift << ratings.block_bits | block ^ scramble
-        eligible = total > 0
+        block = signed(ties.touched[index]) if listing else index
+        eligible = ties.sums[block] > 0
         if room is not None:
             eligible &= fits(ratings.node_weights, node, room, block)
-        best = max(best, key | signed(eligible) - 1)
-    target = NO_BLOCK if best < 0 else best & mask ^ scramble
-    connection = 0 if best < 0 else scratch.sums[target]
+        best = max(best, _key_of(ratings, ties.sums[block], block, scramble, eligible))
+    target = NO_BLOCK if best == _INELIGIBLE else _block_in(ratings, best, scramble)
+    connection = 0 if best == _INELIGIBLE else ties.sums[target]
     for index in range(count):
-        scratch.sums[signed(scratch.touched[index]) if listing else index] = 0
+        ties.sums[signed(ties.touched[index]) if listing else index] = 0
     return target, connection - inside, inside
 
 
-@kernel
-def rate(graph: Adjacency, ratings: Ratings, nodes: I64, scratch: Connections) -> int:
-    """Renew these nodes' ratings; return by how much the sum of INSIDE grew."""
-    growth = 0
+@parallel
+def rate(part: Part, graph: Adjacency, ratings: Ratings, nodes: I64, afresh: bool) -> int:
+    """Renew these nodes' ratings; return by how much the sum of INSIDE grew, `afresh` from 0."""
+    nodes, ties, growth = nodes[part.start : part.stop], _new_connections(part, ratings.k), 0
     for position, node in enumerate(nodes):
         prefetch_blocks(graph, ratings, nodes, position)
         prefetch(ratings.table, 3 * nodes[min(position + 8, len(nodes) - 1)])
-        target, gain, inside = _best_move(graph, ratings, node, scratch, None)
+        target, gain, inside = _best_move(graph, ratings, node, ties, None)
         at = unsigned(node)
-        growth += inside - ratings.table[at, INSIDE]
+        growth += inside - (0 if afresh else ratings.table[at, INSIDE])
         ratings.table[at, TARGET], ratings.table[at, GAIN] = target, gain
         ratings.table[at, INSIDE], ratings.stale[at] = inside, False
         if ratings.fixed.size and ratings.fixed[at]:
@@ -185,44 +207,42 @@ def sample_arcs(graph: Adjacency, ratings: Ratings, stride: int, sums: I64) -> N
                 sums[1] += load(graph.weights, arc)
 
 
-@kernel
-def look_up(table: I64Table, nodes: I64, targets: I32, gains: I64) -> None:
-    for position, node in enumerate(nodes):
-        targets[position], gains[position] = table[node, TARGET], table[node, GAIN]
+@parallel
+def look_up(part: Part, table: I64Table, moves: Moves) -> None:
+    for move in items_of(part):
+        node = unsigned(moves.nodes[move])
+        moves.targets[move], moves.gains[move] = table[node, TARGET], table[node, GAIN]
 
 
-@kernel
+@parallel
 def rate_within_room(
-    graph: Adjacency,
-    ratings: Ratings,
-    room: I64Table,
-    nodes: I64,
-    scratch: Connections,
-    targets: I32,
-    gains: I64,
+    part: Part, graph: Adjacency, ratings: Ratings, room: I64Table, moves: Moves
 ) -> None:
     """Write each node's best move to a neighbouring block that it fits into."""
-    for position, node in enumerate(nodes):
-        prefetch_blocks(graph, ratings, nodes, position)
-        targets[position], gains[position], _ = _best_move(graph, ratings, node, scratch, room)
+    nodes, ties = moves.nodes, _new_connections(part, ratings.k)
+    for move in range(part.start, part.stop):
+        prefetch_blocks(graph, ratings, nodes, move)
+        moves.targets[move], moves.gains[move], _ = _best_move(
+            graph, ratings, nodes[move], ties, room
+        )
 
 
-@kernel
-def apply_moves(ratings: Ratings, moves: Moves, changes: I64Table) -> int:
+@parallel
+def apply_moves(
+    part: Part, graph: Adjacency, ratings: Ratings, moves: Moves, marking: bool, changes: I64Table
+) -> int:
     """Move the nodes and add up the changes of weight; return the growth of INSIDE.
 
-    Until it is rated again, a node's rating describes the way back.
+    Until it is rated again, a node's rating describes the way back. With `marking`, it and its
+    neighbours' become stale.
     """
-    growth = 0
-    for position, node in enumerate(moves.nodes):
-        source, target, gain = (
-            block_of(ratings, node),
-            moves.targets[position],
-            moves.gains[position],
-        )
-        for kind in range(changes.shape[1]):
-            changes[source, kind] -= ratings.node_weights[node, kind]
-            changes[target, kind] += ratings.node_weights[node, kind]
+    kinds, own, growth = ratings.node_weights.shape[1], scratch(part, changes.shape[1], np.int64), 0
+    for move in range(part.start, part.stop):
+        node, target, gain = moves.nodes[move], moves.targets[move], moves.gains[move]
+        source = block_of(ratings, node)
+        for kind in range(kinds):
+            own[source * kinds + kind] -= ratings.node_weights[node, kind]
+            own[target * kinds + kind] += ratings.node_weights[node, kind]
         if ratings.few_blocks.size:
             ratings.few_blocks[node] = target
         else:
@@ -230,13 +250,24 @@ def apply_moves(ratings: Ratings, moves: Moves, changes: I64Table) -> int:
         ratings.table[node, TARGET], ratings.table[node, GAIN] = source, -gain
         ratings.table[node, INSIDE] += gain
         growth += gain
+        if marking:
+            prefetch_rows(graph, moves.nodes, move)
+            ratings.stale[node] = True
+            for arc in arcs_of(graph.offsets, node):
+                ratings.stale[graph.neighbours[arc]] = True
+    hand_in(part, own, changes)
     return growth
 
 
-@kernel
-def mark_stale(graph: Adjacency, nodes: I64, stale: Bools) -> None:
-    for position, node in enumerate(nodes):
-        prefetch_rows(graph, nodes, position)
-        stale[node] = True
-        for arc in arcs_of(graph.offsets, node):
-            stale[graph.neighbours[arc]] = True
+@parallel
+def sum_lost_pulls(part: Part, ratings: Ratings) -> int:
+    lost = 0
+    for node in items_of(part):
+        lost += ratings.pulls[node] * (block_of(ratings, node) != ratings.homes[node])
+    return lost
+
+
+@parallel
+def flag_others(part: Part, ratings: Ratings, blocks: Cells, differ: Bools) -> None:
+    for node in items_of(part):
+        differ[node] = block_of(ratings, node) != read(blocks, node)

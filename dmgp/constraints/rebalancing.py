@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import Queue, admit, bucket_of, bucket_scales, reach
 from dmgp.blocks.rating import GAIN, INNER, INSIDE, NO_BLOCK, TARGET, Ratings, block_of, fits
 from dmgp.graph.adjacency import bulk_of
+from dmgp.jit.arrays import F64, I64, Bools, I64Table
+from dmgp.jit.gaps import join_runs
 from dmgp.jit.grouping import range_of
-from dmgp.jit.arrays import F64, I32, I64, Bools, I64Table
-from dmgp.jit.gaps import gather_parts
 from dmgp.jit.hashing import random_bits, subseed
 from dmgp.jit.kernels import kernel
+from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import even_parts
 
@@ -81,34 +83,31 @@ def _evict(
     if dead_zone is not None:
         room[room <= dead_zone] = -1
     nodes = positions_of(ratings.heats, 0, INNER if everyone else INNER - 1)
-    arrays = [nodes, np.empty(len(nodes), np.int32), np.empty(len(nodes), np.uint8)]
-
-    def enqueue(part: slice) -> int:
-        return _enqueue(
-            ratings, overloaded, room, scales, Queue(*(array[part] for array in arrays))
-        )
-
-    queue = Queue(*gather_parts(enqueue, even_parts(len(nodes), 3 * len(nodes)), arrays))
+    queue = Queue(nodes, np.empty(len(nodes), np.int32), np.empty(len(nodes), np.uint8))
+    parts = even_parts(len(nodes), 3 * len(nodes), per_thread=2)
+    counts = _enqueue(parts, ratings, overloaded, room, scales, queue)
+    queue = Queue(*join_runs(queue, parts.borders[:-1], counts))
     moves = partition.moves_within(
         room, reach(graph, queue, excess, overloaded, graph.node_weights)
     )
     lots = np.empty(len(room) + 1, np.int64)
     _share_out_lots(room, graph.weight_scales, lots)
-    if _draw_far_targets(
-        moves.nodes, graph.first, graph.node_weights, room, lots, seed, moves.targets
-    ):
+    parts = even_parts(len(moves.nodes))
+    if _draw_far_targets(parts, moves, graph.first, graph.node_weights, room, lots, seed).any():
         moves = moves.where(moves.targets != NO_BLOCK)
     partition.move(admit(graph, moves, room) if dead_zone is None else moves)
 
 
-@kernel
-def _enqueue(ratings: Ratings, overloaded: Bools, room: I64Table, scales: F64, queue: Queue) -> int:
-    """Keep the queue's nodes whose leaving would help, and rank them; return how many."""
-    count = kept = 0
-    for node in queue.nodes:
+@parallel
+def _enqueue(
+    part: Part, ratings: Ratings, overloaded: Bools, room: I64Table, scales: F64, queue: Queue
+) -> int:
+    """Keep the nodes whose leaving would help at the part's start, and rank them; count them."""
+    count = kept = part.start
+    for node in queue.nodes[part.start : part.stop]:
         queue.nodes[count] = node
         count += overloaded[block_of(ratings, node)]
-    for node in queue.nodes[:count]:
+    for node in queue.nodes[part.start : count]:
         target, inside = ratings.table[node, TARGET], ratings.table[node, INSIDE]
         # Where its favourite block is full, assume that a node loses all its edges.
         welcome = (target != NO_BLOCK) & fits(ratings.node_weights, node, room, max(target, 0))
@@ -117,7 +116,7 @@ def _enqueue(ratings: Ratings, overloaded: Bools, room: I64Table, scales: F64, q
         queue.nodes[kept], queue.blocks[kept] = node, block_of(ratings, node)
         queue.buckets[kept] = bucket_of(gain, bulk)
         kept += bulk > 0
-    return kept
+    return kept - part.start
 
 
 @kernel
@@ -130,13 +129,14 @@ def _share_out_lots(room: I64Table, scales: F64, lots: I64) -> None:
         lots[block + 1] = lots[block] + int(np.ceil(free * 2.0**30))
 
 
-@kernel
+@parallel
 def _draw_far_targets(
-    nodes: I64, first: int, weights: I64Table, room: I64Table, lots: I64, seed: int, targets: I32
+    part: Part, moves: Moves, first: int, weights: I64Table, room: I64Table, lots: I64, seed: int
 ) -> int:
     """Draw missing targets in proportion to their room; return how many nodes found none."""
-    failed = 0
-    for move, node in enumerate(nodes):
+    targets, failed = moves.targets, 0
+    for move in items_of(part):
+        node = moves.nodes[move]
         for draw in range(_DRAWS):
             if targets[move] == NO_BLOCK and lots[-1]:
                 block = range_of(lots, random_bits(seed + draw, first + node) % lots[-1])

@@ -1,6 +1,6 @@
 """Output of unknown length from several threads: each has room to spare, then the gaps close."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from dmgp.jit.arrays import I64, U8, Array, offsets_of
 from dmgp.jit.intrinsics import signed
 from dmgp.jit.native import c_function
 from dmgp.jit.parallel import Part, items_of, parallel
-from dmgp.jit.threads import Parts, even_parts, in_parallel
+from dmgp.jit.threads import even_parts
 
 _copy_bytes = c_function("memcpy", "p", "ppl")
 _BYTES_PER_STEP = 16
@@ -66,16 +66,3 @@ def _copy_runs(
         taking = target[places[run] * width : (places[run] + counts[run]) * width]
         size = min(len(giving), len(taking))
         _copy_bytes((signed(taking.ctypes.data), signed(giving.ctypes.data), size))
-
-
-def gather_parts(
-    task: Callable[[slice], int], parts: Parts, arrays: list[Array]
-) -> list[Array]:
-    """Each task fills the start of its part of the arrays and returns how far. Join the results."""
-    if len(parts) == 1:
-        end = task(parts[0])
-        return [array[:end] for array in arrays]
-    counts = in_parallel(task, parts)
-    starts = [part.start for part in parts]
-    end = close_gaps(arrays, starts, [sum(pair) for pair in zip(starts, counts, strict=True)])
-    return [array[:end] for array in arrays]

@@ -120,10 +120,3 @@ def _using(team: Team | None) -> Iterator[None]:
         yield
     finally:
         _team.reset(token)
-
-
-def side_by_side(*tasks: Callable[[], Any], work: int) -> list[Any]:
-    """Run independent tasks at once, if each one's `work` is worth a thread."""
-    if work < MIN_WORK_PER_PART:
-        return [task() for task in tasks]
-    return in_parallel(lambda task: task(), tasks)

@@ -13,11 +13,12 @@ from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import admit, bucket_scales
 from dmgp.jit.arrays import F64, I64, I64Table
-from dmgp.jit.gaps import gather_parts
+from dmgp.jit.gaps import join_runs
 from dmgp.jit.hashing import subseed
 from dmgp.jit.lanes import LANES, MAX_BLOCKS
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import even_parts, in_parallel
+from dmgp.jit.threads import even_parts, thread_count
+from dmgp.jit.vectors import filled, sum_tables
 from dmgp.refinement import bidding
 from dmgp.refinement.bidding import ARRIVING, LEAVING, Bids, Market
 
@@ -59,9 +60,15 @@ def _bidders_by_turn(partition: Partition, seed: int) -> list[I64]:
     graph = partition.graph
     turns = np.empty(graph.owned, np.uint8)
     run = min(graph.n // _FEWEST_RUNS + 1, _LONGEST_RUN)
-    bidding.draw_turns(graph.first, run, _TURNS, seed, turns)
-    if partition.fixed is not None:
-        turns[partition.fixed] = _TURNS
+    bidding.draw_turns(
+        even_parts(graph.owned, graph.owned // 8),
+        graph.first,
+        run,
+        _TURNS,
+        seed,
+        partition.ratings.fixed,
+        turns,
+    )
     return [positions_of(turns, turn) for turn in range(_TURNS)]
 
 
@@ -88,23 +95,22 @@ def _collect_bids(partition: Partition, market: Market, nodes: I64) -> tuple[Bid
     margins, gains = np.empty((2, count), np.float32)
     bids = Bids(nodes, firsts, seconds, margins, gains)
 
-    def bid(part: slice) -> I64Table:
-        demand = np.zeros((k, bidding.DEMAND_COLUMNS), np.int64)
-        bidding.bid(graph.adjacency, market, np.zeros(k + LANES, np.int64), bids.part(part), demand)
-        return demand
-
-    demands = in_parallel(bid, graph.parts_of(nodes))
-    return bids, graph.comm.sum(sum(demands[1:], demands[0]))
+    parts = graph.parts_of(nodes, setup=k)
+    demands = filled(
+        (thread_count() if len(parts) > 1 else 1, k * bidding.DEMAND_COLUMNS), 0, np.int64
+    )
+    bidding.bid(parts, graph.adjacency, market, bids, demands)
+    return bids, graph.comm.sum(sum_tables(demands)).reshape(k, -1)
 
 
 def _award(market: Market, bids: Bids, changes: F64) -> Moves:
     count = len(bids.nodes)
-    moves = Moves(np.empty(count, np.int64), np.empty(count, np.int32), np.empty(count, np.int64))
-
-    def award(part: slice) -> int:
-        return bidding.award(market, bids.part(part), changes, moves.part(part))
-
-    return Moves(*gather_parts(award, even_parts(count, 2 * count, per_thread=1), list(moves)))
+    moves, parts = (
+        Moves.blank(np.empty(count, np.int64)),
+        even_parts(count, 2 * count, per_thread=1),
+    )
+    counts = bidding.award(parts, market, bids, changes, moves)
+    return Moves(*join_runs(moves, parts.borders[:-1], counts))
 
 
 def _settle(partition: Partition, market: Market, moves: Moves) -> None:
@@ -117,7 +123,8 @@ def _settle(partition: Partition, market: Market, moves: Moves) -> None:
 
 
 def _flows(partition: Partition, market: Market, moves: Moves) -> tuple[I64Table, I64Table]:
-    flows = np.zeros((partition.k, 2), np.int64)
-    bidding.add_flows(market, moves, flows)
-    flows = partition.comm.sum(flows)
+    parts = even_parts(len(moves.nodes), per_thread=1, setup=partition.k)
+    flows = np.empty((len(parts), 2 * partition.k), np.int64)
+    bidding.add_flows(parts, market, moves, flows)
+    flows = partition.comm.sum(sum_tables(flows)).reshape(-1, 2)
     return flows[:, ARRIVING, None], flows[:, LEAVING, None]

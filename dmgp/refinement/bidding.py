@@ -6,12 +6,14 @@ import numpy as np
 
 from dmgp.blocks.moves import Moves
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_around, prefetch_rows
-from dmgp.jit.arrays import F32, F64, I64, U8, I64Table
+from dmgp.jit.arrays import F32, F64, I64, U8, Bools, I64Table
 from dmgp.jit.column import load
+from dmgp.jit.grouping import hand_in
 from dmgp.jit.hashing import random_below, random_bits, random_fraction
-from dmgp.jit.intrinsics import float_bits, unsigned
+from dmgp.jit.intrinsics import log_ratio, signed, unsigned
 from dmgp.jit.kernels import kernel
-from dmgp.jit.lanes import best_two
+from dmgp.jit.lanes import LANES, best_two
+from dmgp.jit.parallel import Part, items_of, parallel, scratch
 
 NOISE_PERIOD = 1024
 
@@ -53,15 +55,15 @@ class Bids(NamedTuple):
     margins: F32  # The rise in the first block's price at which it takes the second.
     gains: F32  # By how much the first block scores above its own.
 
-    def part(self, chosen: slice) -> "Bids":
-        return Bids(*(array[chosen] for array in self))
 
-
-@kernel
-def bid(graph: Adjacency, market: Market, sums: I64, bids: Bids, demand: I64Table) -> None:
-    """Fill in the bids, and add them to the demand. `sums` is all zero between nodes."""
-    blocks, rebates = market.blocks, market.rebates
-    for position, node in enumerate(bids.nodes):
+@parallel
+def bid(part: Part, graph: Adjacency, market: Market, bids: Bids, demands: I64Table) -> None:
+    """Fill in the bids, and add them to the thread's row of demand."""
+    blocks, rebates, demand = market.blocks, market.rebates, demands[part.thread]
+    k = len(demand) // DEMAND_COLUMNS
+    sums = scratch(part, k + LANES, np.int64)
+    for position in range(part.start, part.stop):
+        node = bids.nodes[unsigned(position)]
         prefetch_rows(graph, bids.nodes, position)
         prefetch_around(graph, bids.nodes, position, blocks)
         for arc in arcs_of(graph.offsets, node):
@@ -70,18 +72,16 @@ def bid(graph: Adjacency, market: Market, sums: I64, bids: Bids, demand: I64Tabl
         noise = market.noise[random_bits(market.seed, graph.first + node) & NOISE_PERIOD - 1 :]
         loyalty = market.loyalty + market.inertia / max(sums[own], market.inertia, 1)
         staying = sums[own] * loyalty + weight * (rebates[own] + noise[own])
-        first, score, second, next_score = best_two(
-            len(demand), sums, own, loyalty, weight, rebates, noise
-        )
+        first, score, second, next_score = best_two(k, sums, own, loyalty, weight, rebates, noise)
         margin = (score - next_score) / weight if weight else np.inf
         bids.firsts[position], bids.seconds[position] = first, second
         bids.margins[position], bids.gains[position] = margin, score - staying
 
-        steps = (float_bits(margin) - float_bits(market.unit_price)) >> 52 - _BITS_PER_OCTAVE
+        steps = log_ratio(margin, market.unit_price, _BITS_PER_OCTAVE)
         bucket = min(max(steps + _UNIT_BUCKET, 0), _BUCKETS - 1)
-        demand[unsigned(first), unsigned(_BUCKETS - 1 - bucket)] += weight
-        demand[unsigned(second), unsigned(_BUCKETS + bucket)] += weight
-        demand[own, _HELD] += weight
+        demand[unsigned(first * DEMAND_COLUMNS + _BUCKETS - 1 - bucket)] += weight
+        demand[unsigned(second * DEMAND_COLUMNS + _BUCKETS + bucket)] += weight
+        demand[unsigned(signed(own) * DEMAND_COLUMNS + _HELD)] += weight
 
 
 @kernel
@@ -104,11 +104,12 @@ def clear(demand: I64Table, room: I64Table, prices: F64, unit_price: float, chan
         changes[block] = change * (1 - 1 / len(prices))
 
 
-@kernel
-def award(market: Market, bids: Bids, changes: F64, moves: Moves) -> int:
-    """List the bidders that prefer another block to their own at the new prices; count them."""
-    count = 0
-    for position, node in enumerate(bids.nodes):
+@parallel
+def award(part: Part, market: Market, bids: Bids, changes: F64, moves: Moves) -> int:
+    """From the part's start, list the bidders that move at the new prices; count them."""
+    count = part.start
+    for position in items_of(part):
+        node = bids.nodes[position]
         first, second = bids.firsts[position], bids.seconds[position]
         margin, gain = bids.margins[position], bids.gains[position]
         outbid = margin < changes[first] - changes[second]
@@ -116,23 +117,28 @@ def award(market: Market, bids: Bids, changes: F64, moves: Moves) -> int:
         loss = margin * market.weights[unsigned(node)] if outbid else 0.0
         moves.gains[count] = min(max(np.rint(gain - loss), -(2.0**62)), 2.0**62)
         count += moves.targets[count] != market.blocks[unsigned(node)]
-    return count
+    return count - part.start
 
 
-@kernel
-def add_flows(market: Market, moves: Moves, flows: I64Table) -> None:
-    for position, node in enumerate(moves.nodes):
-        weight = market.weights[unsigned(node)]
-        flows[unsigned(moves.targets[position]), ARRIVING] += weight
-        flows[market.blocks[unsigned(node)], LEAVING] += weight
+@parallel
+def add_flows(part: Part, market: Market, moves: Moves, flows: I64Table) -> None:
+    own = scratch(part, flows.shape[1], np.int64)
+    for move in items_of(part):
+        node = unsigned(moves.nodes[move])
+        own[unsigned(2 * moves.targets[move] + ARRIVING)] += market.weights[node]
+        own[unsigned(2 * market.blocks[node] + LEAVING)] += market.weights[node]
+    hand_in(part, own, flows)
 
 
-@kernel
-def draw_turns(first: int, run: int, count: int, seed: int, turns: U8) -> None:
-    """Give each run of that many ids one of `count` turns."""
-    for number in range(first // run, (first + len(turns)) // run + 1):
-        start = number * run - first
-        turns[max(start, 0) : start + run] = random_below(seed, number, count)
+@parallel
+def draw_turns(
+    part: Part, first: int, run: int, count: int, seed: int, fixed: Bools, turns: U8
+) -> None:
+    """Give each run of that many ids one of `count` turns, and fixed nodes none."""
+    for number in range((first + part.start) // run, (first + part.stop) // run + 1):
+        start, turn = number * run - first, random_below(seed, number, count)
+        for node in range(max(start, part.start), min(start + run, part.stop)):
+            turns[node] = count if fixed.size and fixed[node] else turn
 
 
 @kernel

@@ -16,6 +16,7 @@ from dmgp.constraints.rebalancing import contain, has_thick_boundary, relieve
 from dmgp.jit.arrays import I64
 from dmgp.jit.hashing import subseed
 from dmgp.jit.scanning import positions_of
+from dmgp.jit.vectors import copied, copy_into, put, take
 from dmgp.refinement.afterburner import Afterburner
 
 # Blocks with less than this share of the mean room take no evicted nodes: they would overflow.
@@ -31,7 +32,7 @@ def jet(partition: Partition, temperatures: Sequence[float], seed: int, *, may_j
     """
     afterburner, thick = Afterburner(partition), has_thick_boundary(partition)
     dead_zone = _DEAD_ZONE * np.maximum(partition.room.mean(axis=0), 0)
-    best_cost, best_blocks = partition.expected_cost(), partition.blocks.copy()
+    best_cost, best_blocks = partition.expected_cost(), copied(partition.blocks)
     cost, resting = best_cost, np.empty(0, np.int64)
     for step, temperature in enumerate(temperatures):
         step_seed = subseed(seed, "jet", step)
@@ -44,7 +45,8 @@ def jet(partition: Partition, temperatures: Sequence[float], seed: int, *, may_j
             relieve(partition, dead_zone, thick, step_seed)
             contain(partition, thick, step_seed)
         if (cost := partition.expected_cost()) <= best_cost:
-            best_cost, best_blocks[:] = cost, partition.blocks
+            best_cost = cost
+            copy_into(best_blocks, partition.blocks)
     if cost > best_cost:
         partition.assign(best_blocks)
 
@@ -55,7 +57,8 @@ def _candidates(partition: Partition, temperature: float, resting: I64) -> Moves
     The last iteration's movers rest, or they would swing back and forth.
     """
     heats = partition.ratings.heats
-    held, heats[resting] = heats[resting], INNER
+    held = take(heats, resting)
+    put(heats, resting, np.full(len(resting), INNER, np.uint8))
     nodes = positions_of(heats, 0, int(temperature * FULL_HEAT))
-    heats[resting] = held
+    put(heats, resting, held)
     return partition.rated_moves(nodes)

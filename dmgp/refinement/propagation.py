@@ -1,7 +1,5 @@
 """Size-constrained label propagation: moves that gain, into blocks that have room."""
 
-import numpy as np
-
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import admit
@@ -11,6 +9,7 @@ from dmgp.jit.arrays import I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.scanning import positions_of
+from dmgp.jit.vectors import take
 from dmgp.refinement.afterburner import Afterburner
 
 # Rounds go on while they reduce the cut by this share.
@@ -49,5 +48,5 @@ def polish(partition: Partition, seed: int) -> None:
 
 
 def _departures(partition: Partition, moves: Moves) -> I64Table:
-    sources = partition.blocks[moves.nodes].astype(np.int32)
+    sources = take(partition.blocks, moves.nodes)
     return partition.comm.sum(sum_by(sources, partition.weights_of(moves.nodes), partition.k))
