@@ -10,10 +10,12 @@ from typing import Any
 import click
 import numpy as np
 
-from dmgp.bench.model.network import Network, TracedTraffic, TracedTransport, phase_seconds
+from dmgp.bench.model.network import Network, TracedTransport, phase_seconds
 from dmgp.bench.model.team import modelled_threads
+from dmgp.bench.model.trace import Trace
 from dmgp.comm.communicator import Communicator
 from dmgp.comm.job import private_communicator
+from dmgp.comm.transport import Traffic
 from dmgp.driver.run import Run
 from dmgp.errors import AGREED_ERRORS
 from dmgp.io.output.partitions import write_partition
@@ -63,8 +65,8 @@ def model(
     comm: Communicator, graph: str, k: int, settings: dict[str, Any], network: Network, asleep: bool
 ) -> dict[str, Any]:
     """Run from reading to writing. The figures are complete on the root. Collective."""
-    traffic, threads = TracedTraffic(), settings["threads"]
-    traced, trace = Communicator(TracedTransport(comm.mpi.Dup(), traffic)), traffic.trace
+    traffic, trace, threads = Traffic(), Trace(), settings["threads"]
+    traced = Communicator(TracedTransport(comm.mpi.Dup(), traffic, trace))
     with (
         modelled_threads(threads, trace, always_asleep=asleep) as team,
         tempfile.TemporaryDirectory() as folder,

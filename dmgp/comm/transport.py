@@ -8,7 +8,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -131,7 +131,7 @@ class Transport:
                 self._finish(receives)
                 return sorted(arrived, key=lambda parcel: parcel[0])
 
-    def first_ranks(self, count: int) -> Self:
+    def first_ranks(self, count: int) -> "Transport":
         """The ranks below `count`. Only they call it."""
         everyone = self.mpi.Get_group()
         group = everyone.Range_incl([(0, count - 1, 1)])
@@ -140,17 +140,20 @@ class Transport:
         everyone.Free()
         return subgroup
 
-    def same_host(self) -> Self:
+    def same_host(self) -> "Transport":
         return self._adopt(lambda: self.mpi.Split_type(MPI.COMM_TYPE_SHARED, self.rank))
 
     def free(self) -> None:
         self.mpi.Free()
 
-    def _adopt(self, create: Callable[[], MPI.Comm]) -> Self:
-        subgroup = type(self)(MPI.Intracomm(create()), self.traffic)
+    def _adopt(self, create: Callable[[], Any]) -> "Transport":
+        subgroup = self._around(lambda: MPI.Intracomm(create()))
         if subgroup.size > 1:
             subgroup._posted((), (), np.empty(0))
         return subgroup
+
+    def _around(self, create: Callable[[], Any]) -> "Transport":
+        return Transport(create(), self.traffic)
 
     def _start_reducing(self, values: Array | None, operation: MPI.Op) -> list[MPI.Request]:
         if values is None:

@@ -3,8 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,6 @@ class Network:
     bandwidth: float = math.inf  # Bytes per second, into and out of each rank.
 
 
-@dataclass
-class TracedTraffic(Traffic):
-    trace: Trace = field(default_factory=Trace)
-
-
 class Step(NamedTuple):
     transport: Transport
     outgoing: list[tuple[int, int]]  # Peers and bytes.
@@ -35,10 +30,12 @@ class Step(NamedTuple):
 class TracedTransport(Transport):
     """Posting and packing are on the clock. Waiting is not, nor what MPI does meanwhile."""
 
-    traffic: TracedTraffic
+    def __init__(self, mpi: Any, traffic: Traffic, trace: Trace) -> None:
+        super().__init__(mpi, traffic)
+        self._trace = trace
 
     def discover(self, outgoing: Parcels, votes: Array) -> Parcels:
-        events = self.traffic.trace.events
+        events = self._trace.events
         number, arrived = len(events), super().discover(outgoing, votes)
         posted, step = events[number]
         events[number] = (
@@ -50,19 +47,17 @@ class TracedTransport(Transport):
     def _posted(self, outgoing: Parcels, senders: Sequence[int], shared: Array | None) -> None:
         super()._posted(outgoing, senders, shared)
         sizes = [(peer, parcel.size) for peer, parcel in outgoing]
-        self.traffic.trace.note(
-            Step(self, sizes, senders, None if shared is None else shared.nbytes)
-        )
+        self._trace.note(Step(self, sizes, senders, None if shared is None else shared.nbytes))
 
     def _until(self, poll: Callable[..., Any], *arguments: Any) -> Any:
-        start, found = self.traffic.trace.now(), super()._until(poll, *arguments)
-        self.traffic.trace.set(start)
+        start, found = self._trace.now(), super()._until(poll, *arguments)
+        self._trace.set(start)
         return found
 
-    def _adopt(self, create: Callable[[], Any]) -> Self:
-        start, created = self.traffic.trace.now(), create()
-        self.traffic.trace.set(start)
-        return super()._adopt(lambda: created)
+    def _around(self, create: Callable[[], Any]) -> "TracedTransport":
+        start, created = self._trace.now(), create()
+        self._trace.set(start)
+        return TracedTransport(created, self.traffic, self._trace)
 
 
 def phase_seconds(events: Sequence[tuple[float, Any]], network: Network) -> dict[str, float]:
