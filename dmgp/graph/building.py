@@ -6,8 +6,9 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.checking import narrow_weights
-from dmgp.graph.ownership import NODE_LOAD, even_ranges
+from dmgp.graph.ownership import NODE_LOAD, balanced_ranges, move_values
 from dmgp.graph.router import Router
+from dmgp.graph.sampling import sample_step, splitters, staggered
 from dmgp.graph.slice import Slice
 from dmgp.graph.tidying import merge_repeats
 from dmgp.jit.arrays import I64, Array, narrowest, offsets_of
@@ -16,7 +17,6 @@ from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import kernel
 
 BATCH_EDGES = 1 << 19
-_BUCKETS_PER_RANK = 64
 
 
 def from_edges(
@@ -26,16 +26,17 @@ def from_edges(
 
     Ids must be below n, and weights checked. `merge_repeats` has the rule for their repeats.
     """
-    ranges = _share_by_degree(comm, n, tails, heads)
-    first, owned = int(ranges[comm.rank]), int(ranges[comm.rank + 1] - ranges[comm.rank])
     batches = -(-comm.max(len(tails)) // BATCH_EDGES)
 
     # Counting first lets each arc go straight to its place, with no second copy of the graph.
-    degrees = np.zeros(owned, np.int64)
+    rough = _share_by_sample(comm, n, tails, heads)
+    degrees = np.zeros(rough[comm.rank + 1] - rough[comm.rank], np.int64)
     for sources, _, _ in _arc_batches(n, batches, tails, heads, None):
-        arrived = Router(comm, ranges, sources).send(sources)
-        _count(column(arrived), len(arrived), first, degrees)
-    offsets = offsets_of(degrees)
+        arrived = Router(comm, rough, sources).send(sources)
+        _count(column(arrived), len(arrived), int(rough[comm.rank]), degrees)
+    ranges = balanced_ranges(comm, rough, offsets_of(degrees), comm.size)
+    offsets = offsets_of(move_values(comm, degrees, rough, ranges))
+    first, owned = int(ranges[comm.rank]), len(offsets) - 1
     neighbours = np.empty(offsets[-1], narrowest(n))
     arc_weights = None if weights is None else np.empty(offsets[-1], np.int64)
 
@@ -53,17 +54,14 @@ def from_edges(
     return rows, loops // 2, repeats // 2
 
 
-def _share_by_degree(comm: Communicator, n: int, tails: Array, heads: Array) -> I64:
-    """Ranges of about equal load, from a histogram of a sample of the edges' ends."""
-    if comm.size == 1:
-        return np.array([0, n])
-    borders = even_ranges(n, _BUCKETS_PER_RANK * comm.size)
-    step = len(tails) // (256 * len(borders)) + 1
-    ends = np.sort(np.concatenate([tails[::step], heads[::step]]).astype(np.int64))
-    loads = comm.sum(step * np.searchsorted(ends, borders)) + NODE_LOAD * borders
-    ranges = np.interp(even_ranges(int(loads[-1]), comm.size), loads, borders).astype(np.int64)
-    ranges[0], ranges[-1] = 0, n
-    return comm.max(ranges)  # Processors may round differently.
+def _share_by_sample(comm: Communicator, n: int, tails: Array, heads: Array) -> I64:
+    """Ranges of roughly equal load, from a sample of the nodes and the edges' ends."""
+    first, stop = n * comm.rank // comm.size, n * (comm.rank + 1) // comm.size
+    step = sample_step(comm, 2 * len(tails) + NODE_LOAD * (stop - first))
+    edges = staggered(comm, step)
+    nodes = first + np.arange(edges.start, NODE_LOAD * (stop - first), step) // NODE_LOAD
+    ends = [end[edges].astype(np.int64) for end in (tails, heads)]
+    return splitters(comm, np.concatenate([nodes, *ends]), n)
 
 
 def _arc_batches(

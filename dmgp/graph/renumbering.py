@@ -4,12 +4,12 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.router import Router
+from dmgp.graph.sampling import sample_step, splitters, staggered
 from dmgp.jit.arrays import I64, Array, narrowest
 from dmgp.jit.column import Column, column, store
 from dmgp.jit.intrinsics import prefetch
 from dmgp.jit.kernels import kernel
 
-_SAMPLES_PER_RANK = 64
 _BATCH = 1 << 20
 
 
@@ -19,7 +19,8 @@ def renumber(comm: Communicator, arrays: list[Array]) -> tuple[I64, I64]:
     Returns the ranges in which the ranks hold the distinct ids, and this rank's share of them.
     """
     seen = _distinct(np.concatenate([_distinct(array) for array in arrays]))
-    router = Router(comm, splitters(comm, seen), seen)
+    sample = seen[staggered(comm, sample_step(comm, len(seen)))]
+    router = Router(comm, splitters(comm, sample, 2**63 - 1), seen)
     asked = router.send(seen)
     ids = _distinct(asked)
     ranges = comm.ranges(len(ids))
@@ -29,15 +30,6 @@ def renumber(comm: Communicator, arrays: list[Array]) -> tuple[I64, I64]:
     for position, array in enumerate(arrays):
         arrays[position] = index.translate(array, numbers, narrowest(ranges[-1]))
     return ranges, ids
-
-
-def splitters(comm: Communicator, ids: I64) -> I64:
-    """Ranges over all 63-bit ids that share these ascending ones about evenly. Collective."""
-    step = comm.max(len(ids)) // _SAMPLES_PER_RANK + 1
-    samples = np.sort(np.concatenate([[0], *comm.collect(ids[::step])]))
-    return np.concatenate(
-        [[0], samples[np.arange(1, comm.size) * len(samples) // comm.size], [2**63 - 1]]
-    )
 
 
 def _distinct(ids: Array) -> I64:
