@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 
 import numpy as np
 
@@ -24,9 +25,16 @@ class Names:
 
     @staticmethod
     def of(strings: Iterable[str]) -> "Names":
-        encoded = list(map(str.encode, strings))
+        encoded = list(map(methodcaller("encode", errors="surrogatepass"), strings))
         lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
         return Names(np.frombuffer(bytearray().join(encoded), np.uint8), offsets_of(lengths))
+
+    @staticmethod
+    def cut_from(text: U8, starts: I64, stops: I64) -> "Names":
+        offsets = offsets_of(stops - starts)
+        names = Names(np.empty(offsets[-1], np.uint8), offsets)
+        _copy(text, starts, offsets, names.text)
+        return names
 
     @staticmethod
     def joined(parts: Sequence["Names"]) -> "Names":
@@ -50,11 +58,22 @@ class Names:
         return Names(self.text[offsets[0] : offsets[-1]], offsets - offsets[0])
 
     def take(self, indices: Array) -> "Names":
-        starts = self.offsets[:-1][indices]
-        offsets = offsets_of(self.offsets[1:][indices] - starts)
-        taken = Names(np.empty(offsets[-1], np.uint8), offsets)
-        _copy(self.text, starts, offsets, taken.text)
-        return taken
+        return Names.cut_from(self.text, self.offsets[:-1][indices], self.offsets[1:][indices])
+
+    def first_flaw(self) -> tuple[int, str] | None:
+        """A name that no node may have, and what is wrong with it."""
+        if len(empty := np.flatnonzero(self.lengths() == 0)):
+            return int(empty[0]), "is empty"
+        low = np.flatnonzero(self.text <= ord("\r"))
+        if len(breaks := low[np.isin(self.text[low], list(b"\0\r\n"))]):
+            name = int(np.searchsorted(self.offsets, breaks[0], side="right")) - 1
+            return name, "holds a line break or a NUL"
+        if self.text.max(initial=0) >= 128:
+            try:
+                self.as_lines().decode()
+            except UnicodeDecodeError as error:
+                return error.object.count(b"\n", 0, error.start), "is not in UTF-8"
+        return None
 
     def as_lines(self) -> bytes:
         """Each name, followed by a newline."""
