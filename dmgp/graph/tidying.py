@@ -40,14 +40,19 @@ def merge_repeats(rows: Slice) -> tuple[int, int]:
 
 def sort_rows(rows: Slice) -> None:
     """Sort each node's neighbours, so that a written file does not depend on the ranks."""
-    for run in row_runs(rows.offsets, _SORTED_AT_ONCE):
+
+    def sort(run: slice) -> None:
         offsets = rows.offsets[run.start : run.stop + 1]
         arcs = slice(offsets[0], offsets[-1])
         keys = np.repeat(np.arange(len(offsets) - 1) * rows.n, np.diff(offsets))
-        order = np.argsort(keys + rows.neighbours[arcs], kind="stable")
-        for array in (rows.neighbours, rows.edge_weights):
-            if array is not None:
-                array[arcs] = array[arcs][order]
+        keys += rows.neighbours[arcs]
+        if (keys[1:] < keys[:-1]).any():
+            order = np.argsort(keys)
+            for array in (rows.neighbours, rows.edge_weights):
+                if array is not None:
+                    array[arcs] = array[arcs][order]
+
+    in_parallel(sort, row_runs(rows.offsets, _SORTED_AT_ONCE))
 
 
 @inline
