@@ -7,15 +7,20 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from numpy.typing import ArrayLike
 
 GENERATOR_PREFIX = "gen:"
-FORMATS = ("metis", "parhip", "hdf5", "edgelist", "dimacs", "matrix-market", "npy", "parquet")
+FORMATS = (
+    *("metis", "parhip", "hdf5", "scotch", "edgelist", "dimacs"),
+    *("matrix-market", "npy", "npz", "parquet"),
+)
 
 
 @dataclass(frozen=True)
 class GraphFile:
-    """A file or a folder of shards, and how to read it. A plain path stands for the defaults."""
+    """A file, archive or folder of shards, and how to read it. A path stands for the defaults."""
 
     path: str | os.PathLike[str]
     _: KW_ONLY
@@ -26,7 +31,17 @@ class GraphFile:
     nodes: int | None = None
     """Declares that an edge list's ids are 0 to nodes − 1, isolated ones included."""
     symmetrize: bool = False
-    """Add the missing arcs of a METIS, ParHIP or HDF5 file, instead of refusing it."""
+    """Add the missing arcs of a METIS, Scotch, ParHIP or HDF5 file, instead of refusing it."""
+    columns: Sequence[str | int] | None = None
+    """An edge table's source, target and any weight: by name, or by number from 1."""
+    header: bool | None = None
+    """Whether an edge list starts with a header row. By default, dmgp looks."""
+    names: bool | None = None
+    """Whether an edge table's nodes have names instead of numbers. By default, dmgp looks."""
+    member: str | None = None
+    """The graph to read, in an archive that holds several."""
+    node_weights: str | os.PathLike[str] | None = None
+    """A text or .npy file with the weights of each node."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +64,10 @@ class CSR:
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Whichever edges this rank holds, in either or both directions, read like an edge list."""
+    """Whichever edges this rank holds, in either or both directions, read like an edge list.
+
+    The ends are whole numbers, or they are all strings: the names of the nodes.
+    """
 
     sources: ArrayLike
     targets: ArrayLike

@@ -25,7 +25,7 @@ def convert(
 ) -> None:
     """Write GRAPH as METIS (.graph), ParHIP (.parhip) or HDF5 (.h5).
 
-    Only HDF5 keeps an edge list's ids, and fractional weights in their units.
+    Only HDF5 keeps an edge list's ids or names, and fractional weights in their units.
     """
     with threaded_session(-quiet, threads) as (comm, progress):
         from dmgp.io.output.graphs import output_format, write_graph
@@ -33,7 +33,7 @@ def convert(
         from dmgp.io.reading import read_graph
 
         format_name = output_format(output, to)
-        check_writable(comm, [output], [graph.path])
+        check_writable(comm, [output], [graph.path, graph.node_weights])
         loaded = read_graph(comm, graph, progress)
         progress.show("writing", str(output), 0.5)
         write_graph(loaded, output, format_name, progress)

@@ -1,9 +1,11 @@
 """Options that several commands share."""
 
+import csv
 import functools
 import os
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,6 @@ def graph_argument(command: Command) -> Command:
         click.argument("graph"),
         click.option(
             "--format",
-            "format_name",
             type=click.Choice(FORMATS),
             help="Override the detected format.",
         ),
@@ -48,22 +49,43 @@ def graph_argument(command: Command) -> Command:
         click.option(
             "--symmetrize", is_flag=True, help="Add the missing arcs of an asymmetric file."
         ),
+        click.option(
+            "--node-weights",
+            type=PATH,
+            metavar="FILE",
+            help="Text or .npy, with a row per node: its id if it has one, and its weights.",
+        ),
+        click.option(
+            "--columns",
+            callback=_columns,
+            metavar="A,B[,W]",
+            help="An edge table's ends and weight, by name or by number from 1.",
+        ),
+        click.option(
+            "--header/--no-header",
+            default=None,
+            help="Whether an edge list starts with a header row.  [default: look]",
+        ),
+        click.option(
+            "--names/--no-names",
+            default=None,
+            help="Whether an edge table's nodes have names.  [default: look]",
+        ),
+        click.option("--member", metavar="NAME", help="The graph to read in an archive."),
     )
     @functools.wraps(command)
-    def with_file(
-        graph: str,
-        format_name: str | None,
-        edge_weights: bool,
-        nodes: int | None,
-        symmetrize: bool,
-        **rest: Any,
-    ) -> Any:
-        file = GraphFile(
-            graph, format=format_name, edge_weights=edge_weights, nodes=nodes, symmetrize=symmetrize
-        )
-        return command(file, **rest)
+    def with_file(graph: str, **rest: Any) -> Any:
+        options = {field.name: rest.pop(field.name) for field in fields(GraphFile) if field.kw_only}
+        return command(GraphFile(graph, **options), **rest)
 
     return with_file
+
+
+def _columns(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    words = [word.strip() for word in next(csv.reader([" ".join(text.splitlines())]), [])]
+    return tuple(int(word) if re.fullmatch("[0-9]{1,9}", word) else word for word in words)
 
 
 def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:

@@ -1,6 +1,5 @@
 """Checks on sizes, ids and weights that come before any kernel indexes with them."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from dmgp.errors import InputError
 from dmgp.graph import ghosts
 from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import Array, narrowest
+from dmgp.runtime.machine import job_memory_bytes
 
 # A cluster's label shares 64 bits with other fields.
 MAX_NODES = 2**44
@@ -24,18 +24,17 @@ def check_size(comm: Communicator, n: int, edges: int, origin: str) -> None:
     if n > min(MAX_NODES, comm.size * ghosts.MAX_LOCAL_NODES):
         advice = f"the limit is {MAX_NODES:,}" if n > MAX_NODES else "run on more ranks"
         raise InputError(f"{origin}: {n:,} nodes are too many for {comm.size} rank(s); {advice}")
-    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    memory = comm.sum(machine // comm.same_host().size)
+    memory = job_memory_bytes(comm)
     if n * _LEAST_BYTES_PER_NODE + edges * _LEAST_BYTES_PER_EDGE > memory:
         size = f"{n:,} nodes" + (f" and {edges:,} edges" if edges else "")
-        raise InputError(f"{origin}: {size} do not fit into this job's {memory / 2**30:.0f} GiB")
+        raise InputError(f"{origin}: {size} do not fit into this job's {memory / 2**30:.1f} GiB")
 
 
 def integers(
-    values: Any, name: str, dimensions: tuple[int, ...] = (1,), below: int = 2**63
+    values: Any, name: str, dimensions: tuple[int, ...] = (1,), below: int = 2**63, lowest: int = 0
 ) -> Array:
-    """The values as an array, checked to be whole numbers from 0 up to `below`. Not a copy."""
-    array = numbers(values, name, dimensions)
+    """The values as an array, not a copy, checked to be whole and from `lowest` up to `below`."""
+    array = numbers(values, name, dimensions, lowest)
     if array.size and array.dtype.kind == "f" and (array != np.rint(array)).any():
         raise InputError(
             f"{name} must be whole numbers, but holds {array[array != np.rint(array)][0]}"
@@ -47,8 +46,8 @@ def integers(
     return array
 
 
-def numbers(values: Any, name: str, dimensions: tuple[int, ...] = (1,)) -> Array:
-    """The values as an array, checked to be finite and not negative. Not a copy."""
+def numbers(values: Any, name: str, dimensions: tuple[int, ...] = (1,), lowest: int = 0) -> Array:
+    """The values as an array, checked to be finite and at least `lowest`. Not a copy."""
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
@@ -63,8 +62,9 @@ def numbers(values: Any, name: str, dimensions: tuple[int, ...] = (1,)) -> Array
         raise InputError(
             f"{name} holds {array[~np.isfinite(array)][0]}, which is not a finite number"
         )
-    if array.size and array.min() < 0:
-        raise InputError(f"{name} holds {array.min()}, which is negative")
+    if array.size and array.min().item() < lowest:
+        low = f"below {lowest}" if lowest else "negative"
+        raise InputError(f"{name} holds {array.min()}, which is {low}")
     return array
 
 
@@ -72,7 +72,9 @@ def check_sum(comm: Communicator, weights: Array, name: str, times: int = 1) -> 
     """Refuse non-negative weights whose sum, times `times`, leaves 64 bits. Collective."""
     halves = np.ascontiguousarray(weights, "<i8").view("<u4").reshape(-1, 2)
     low, high = (int(halves[:, half].sum(dtype=np.uint64)) for half in range(2))
-    if times * sum(comm.collect(low + (high << 32))) >= _LARGEST:
+    # Each rank's sum is capped, and added in halves that cannot overflow.
+    high, low = comm.sum(np.array(divmod(min(low + (high << 32), _LARGEST), 2**32))).tolist()
+    if times * (low + (high << 32)) >= _LARGEST:
         raise InputError(f"{name} sum to more than 64 bits can hold; scale them down")
 
 

@@ -23,12 +23,6 @@ class Asymmetry(NamedTuple):
     weight: int
     opposite: int | None
 
-    def describe(self, base: int = 0) -> str:
-        u, v = self.tail + base, self.head + base
-        if self.opposite is None:
-            return f"node {u} has the neighbour {v}, but node {v} does not have {u}"
-        return f"edge ({u}, {v}) weighs {self.weight}, but ({v}, {u}) weighs {self.opposite}"
-
 
 def find_asymmetry(rows: Slice) -> Asymmetry | None:
     """The lowest edge whose two arcs disagree. Rows must be free of repeats. Collective.

@@ -1,118 +1,145 @@
-"""Telling a file's format from its content and its name."""
+"""Finding an input's files, and telling their format from their content and their name."""
 
 import re
-import stat
-from itertools import islice
-from pathlib import Path
+from itertools import chain, filterfalse, islice
+from pathlib import Path, PurePath
 
 from dmgp.errors import InputError
-from dmgp.io.text.shares import Line, first_lines
-from dmgp.io.text.streams import open_text, reading
+from dmgp.io.files.archives import find_source, zip_members
+from dmgp.io.files.folders import is_folder, shards_of
+from dmgp.io.files.naming import format_by_name
+from dmgp.io.files.source import Source
+from dmgp.io.text.heads import Line, first_lines, sample_of
+from dmgp.io.text.streams import open_text
 
 _MAGIC = {b"\x89HDF\r\n\x1a\n": "hdf5", b"\x93NUMPY": "npy", b"PAR1": "parquet"}
-_BINARY = {*_MAGIC.values(), "parhip"}
-_ARCHIVE_SUFFIXES = (".gz", ".bz2", ".xz")
-_BY_SUFFIX = {
-    **dict.fromkeys((".graph", ".metis", ".mgraph", ".chaco"), "metis"),
-    **dict.fromkeys((".parhip", ".bgf"), "parhip"),
-    **dict.fromkeys((".h5", ".hdf5"), "hdf5"),
-    **dict.fromkeys((".csv", ".tsv", ".edges", ".edgelist", ".el"), "edgelist"),
-    ".mtx": "matrix-market",
-    ".gr": "dimacs",
-    ".npy": "npy",
-    ".parquet": "parquet",
-}
-_LINES_TO_LOOK_AT = 200
+_BINARY = {*_MAGIC.values(), "parhip", "npz"}
+_SCOTCH_HEAD = re.compile(r"0\n\d+\s+\d+\n[01]\s+[01]{3}")
 
 
-def format_by_name(path: Path) -> str | None:
-    suffixes = [
-        suffix.lower() for suffix in path.suffixes if suffix.lower() not in _ARCHIVE_SUFFIXES
-    ]
-    return _BY_SUFFIX.get(suffixes[-1]) if suffixes else None
-
-
-def shards_of(path: Path) -> list[Path]:
-    """The file itself, or a folder's data files: not Spark's _SUCCESS and .crc, nor empty ones."""
-    with reading(path):
-        mode = path.stat().st_mode
-        if stat.S_ISREG(mode):
-            return [path]
-        if not stat.S_ISDIR(mode):
-            raise InputError(f"{path}: not a regular file; every rank must be able to open it")
-        visible = (
-            each
-            for each in path.rglob("*")
-            if not any(part.startswith(("_", ".")) for part in each.relative_to(path).parts)
-        )
-        shards = sorted(each for each in visible if each.is_file() and each.stat().st_size)
-    if not shards:
-        raise InputError(f"{path}: the folder holds no shards")
-    return shards
-
-
-def detect(path: Path, declared: str | None) -> str:
-    first = shards_of(path)[0]
-    with open_text(first) as stream:
-        head = bytes(stream.read(24))
-    is_parhip = len(head) == 24 and head[0] < 64 and not any(head[1:8])
-    marked = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
-    found = declared or marked or ("parhip" if is_parhip else None)
-    if path.is_dir():
-        found = found or "edgelist"
+def locate(path: Path, declared: str | None, member: str | None) -> tuple[str, list[Source]]:
+    """The format, and the sources: a folder's shards, an archive's graph, or the file itself."""
+    if is_folder(path):
+        if member is not None:
+            raise InputError(f"{path}: --member is for tar and zip archives")
+        shards = shards_of(path)
+        found = declared or marked_format(shards[0]) or "edgelist"
         if found not in ("edgelist", "parquet"):
             raise InputError(f"{path}: a folder must hold edge-list or Parquet shards, not {found}")
-    found = found or _text_format(path)
-    if found in _BINARY and not stream.is_plain:
-        raise InputError(
-            f"{first}: only text can be read from an archive; unpack this {found} file"
-        )
-    return found
+        return found, shards
+    members = zip_members(path)
+    if declared in (None, "npz") and members and all(name.endswith(".npy") for name in members):
+        return "npz", list(members.values())
+    source = find_source(path, member)
+    found = declared or marked_format(source) or _text_format(source)
+    if found == "npz" and source.member is None:
+        raise InputError(f"{source}: truncated, or not a .npz file")
+    with open_text(source) as stream:
+        if found in _BINARY and not stream.content.is_plain:
+            raise InputError(
+                f"{source}: only text can be read from an archive; unpack this {found} file"
+            )
+    return found, [source]
 
 
-def _text_format(path: Path) -> str:
-    lines: list[Line] = []
-    size = 0
-    for line in first_lines(path):
-        text = line.text.strip().lower()
-        if not lines and re.match("%+ ?matrixmarket", text):
+def marked_format(source: Source) -> str | None:
+    """The binary format that the first bytes announce."""
+    with open_text(source) as stream:
+        head = bytes(stream.read(24))
+    if len(head) == 24 and head[0] < 64 and not any(head[1:8]):
+        return "parhip"
+    if re.fullmatch(rb"[^\0-\x08\x0e-\x1f]*", head):
+        return None  # Text, even if its first name is PAR1.
+    return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
+
+
+def _text_format(source: Source) -> str:
+    sample: list[Line] = []
+    lines, is_all = first_lines(source), True
+    named = format_by_name(PurePath(source.member or source.path))
+    for first in lines:
+        text = first.text.strip().lower()
+        if re.match("%+ ?matrixmarket", text):
             return "matrix-market"
-        if not lines and re.match(r"p\s+\w+\s+\d+\s+\d+$", text):
+        if re.match(r"p\s+\w+\s+\d+\s+\d+$", text):
             return "dimacs"
-        if not re.match(r"[%#]|c(\s|$)", text) and (lines or text):
-            lines.append(line)
-            size += len(text)
-        if len(lines) == _LINES_TO_LOOK_AT or size > 1 << 22:
-            return format_by_name(path) or ("metis" if _fits_metis(lines, False) else "edgelist")
-    return format_by_name(path) or ("metis" if _fits_metis(lines, True) else "edgelist")
+        if text and not _is_comment(first):
+            if not named:
+                sample, is_all = sample_of(chain([first], filterfalse(_is_comment, lines)))
+            break
+    if not sample:
+        return named or "edgelist"
+    if _SCOTCH_HEAD.fullmatch("\n".join(line.text.strip() for line in sample[:3])):
+        return "scotch"
+    return "metis" if _fits_metis(sample, is_all) or _is_damaged_metis(sample) else "edgelist"
+
+
+def _is_comment(line: Line) -> bool:
+    return bool(re.match(r"[%#]|c(\s|$)", line.text.strip().lower()))
+
+
+def _as_metis(lines: list[Line]) -> tuple[list[int], list[list[int]], list[list[int]]] | None:
+    """The header, rows and neighbours, if the first line is a header. Words count as -1."""
+    header, *rows = (
+        [int(word[:30]) if word.isascii() and word.isdigit() else -1 for word in line.text.split()]
+        for line in lines
+    )
+    flags, kinds = [*header, 0, 0, 0, 0][2:4]
+    if not 2 <= len(header) <= 4 or min(header) < 0 or set(str(flags)) - {"0", "1"}:
+        return None
+    leading = flags // 100 + flags // 10 % 10 * max(kinds, 1)
+    return header, rows, [row[leading :: 1 + flags % 10] for row in rows]
+
+
+def _mutual(neighbours: list[list[int]]) -> list[bool]:
+    """For each arc between nodes whose rows are at hand, whether it has its opposite."""
+    known = [set(row) for row in neighbours]
+    return [
+        row in known[node - 1]
+        for row, nodes in enumerate(neighbours, 1)
+        for node in nodes
+        if 1 <= node <= len(known)
+    ]
 
 
 def _fits_metis(lines: list[Line], is_all: bool) -> bool:
     """Whether the lines are a header and rows that agree with it, as an edge list's rarely do."""
-    if not lines or not all(re.fullmatch(r"[0-9 \t]*", line.text) for line in lines):
+    if (parsed := _as_metis(lines)) is None:
         return False
-    header, *rows = ([int(word[:30]) for word in line.text.split()] for line in lines)
-    n, m, flags, kinds = [*header, 0, 0, 0, 0][:4]
-    if (
-        not 2 <= len(header) <= 4
-        or set(str(flags)) - {"0", "1"}
-        or any(islice(rows, min(n, len(rows)), None))
-    ):
+    header, rows, neighbours = parsed
+    n, m = header[:2]
+    if any(islice(rows, min(n, len(rows)), None)) or any(-1 in row for row in rows):
         return False
-    leading = flags // 100 + flags // 10 % 10 * max(kinds, 1)
-    neighbours = [row[leading :: 1 + flags % 10] for row in rows]
     if not all(1 <= node <= n for row in neighbours for node in row):
         return False
     widths = {len(row) for row in rows if row}
     if is_all and (len(rows) < n - 1 or not n):
         return len(widths) > 2
-    entries = sum(map(len, neighbours))
+    entries, mutual = sum(map(len, neighbours)), all(_mutual(neighbours))
     # Rows as wide as the header could be edges. Then only mutual neighbours tell them apart.
-    mutual = all(
-        node > len(rows) or row + 1 in neighbours[node - 1]
-        for row, nodes in enumerate(neighbours)
-        for node in nodes
-    )
     if widths <= {len(header)}:
         return mutual and (entries == 2 * m if is_all else n == m)
     return mutual or len(widths) > 2 or (is_all and abs(entries - 2 * m) <= 1)
+
+
+def _is_damaged_metis(lines: list[Line]) -> bool:
+    """Whether the rows are too ragged for an edge list, and mostly agree with a METIS header."""
+    if (parsed := _as_metis([line._replace(text=_bare(line.text)) for line in lines])) is None:
+        return False
+    header, rows, neighbours = parsed
+    in_range = [1 <= node <= header[0] for row in neighbours for node in row]
+    all_numbers = [len(row) for row in rows if row and -1 not in row]
+    odd = [width for width in all_numbers if width != len(header)]
+    if not odd or 3 * sum(in_range) < 2 * len(in_range):
+        return False
+    mutual = _mutual(neighbours)
+    if sum(mutual) > max(len(mutual) / 2, 2):
+        return True
+    # An edge list of three columns or more may have any number of further ones.
+    could_be_edges = len(header) > 2 and min(odd) > 2 and len(set(all_numbers)) <= 2
+    return len(odd) > 1 and 3 * len(odd) >= len(all_numbers) and not could_be_edges
+
+
+def _bare(text: str) -> str:
+    """A line without the comment that may end an edge."""
+    return text.partition("#")[0]

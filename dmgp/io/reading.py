@@ -1,4 +1,4 @@
-"""From anything that stands for a graph to checked rows."""
+"""From anything that stands for a graph, or for a value per node, to checked arrays."""
 
 import importlib
 import os
@@ -10,28 +10,21 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
-from dmgp.graph.checking import MAX_NODES, integers
+from dmgp.graph.checking import integers, numbers
 from dmgp.graph.ownership import move_values
 from dmgp.inputs import CSR, GENERATOR_PREFIX, Edges, GraphFile
+from dmgp.io.accept.arrays import is_same_everywhere, on_this_rank, weight_table
 from dmgp.io.accept.loaded import Loaded
-from dmgp.io.detection import detect
-from dmgp.io.formats.in_memory import read_csr, read_edges, read_matrix
-from dmgp.jit.arrays import I32
+from dmgp.io.accept.weights import scale_node_weights
+from dmgp.io.detection import locate
+from dmgp.io.file_options import check_format_takes, checked_options
+from dmgp.io.files.archives import find_source
+from dmgp.io.files.copies import check_same_input
+from dmgp.io.formats.in_memory import read_csr, read_matrix
+from dmgp.jit.arrays import I32, Array
 from dmgp.runtime.progress import Progress
-from dmgp.settings import checked, unknown, whole_number
 
-# Readers are imported on demand, so that a run loads only the libraries and kernels that it needs.
-_READERS = {
-    "metis": "dmgp.io.formats.metis",
-    "parhip": "dmgp.io.formats.parhip",
-    "hdf5": "dmgp.io.formats.hdf5",
-    "edgelist": "dmgp.io.formats.edge_list",
-    "dimacs": "dmgp.io.formats.dimacs_and_mtx",
-    "matrix-market": "dmgp.io.formats.dimacs_and_mtx",
-    "npy": "dmgp.io.formats.npy",
-    "parquet": "dmgp.io.formats.parquet",
-}
-_WITH_OWN_IDS = ("edgelist", "npy", "parquet")
+_MODULES = {"edgelist": "edge_list", "matrix-market": "matrix_market"}
 
 
 def is_matrix(graph: Any) -> bool:
@@ -42,20 +35,23 @@ def is_matrix(graph: Any) -> bool:
 def read_graph(
     comm: Communicator, graph: Any, progress: Progress, node_weights: Any = None
 ) -> Loaded:
-    """Read a path, a generator, a GraphFile, a CSR, Edges or a SciPy matrix. Collective."""
-    if isinstance(graph, str | os.PathLike):
-        graph = GraphFile(graph)
-    _check_agreement(comm, graph, node_weights)
+    """Read a path, a generator, a GraphFile, a CSR, Edges or a SciPy matrix. Collective.
+
+    `node_weights` is a file, or an array over the caller's nodes.
+    """
+    graph = _agreed_graph(comm, graph, node_weights)
     with progress.timed("read"):
         if isinstance(graph, GraphFile):
             progress.show("reading", os.fspath(graph.path))
             loaded = _read_file(comm, graph, progress)
+            node_weights = node_weights if graph.node_weights is None else graph.node_weights
         elif isinstance(graph, CSR):
             loaded = read_csr(comm, graph, progress)
         elif isinstance(graph, Edges):
-            loaded = read_edges(comm, graph, progress)
+            loaded = _reader("edge_arrays", progress).read_edges(comm, graph, progress)
         else:
-            loaded = read_matrix(comm, graph, node_weights, progress)
+            loaded = read_matrix(comm, graph, progress)
+        _weigh_nodes(loaded, graph, node_weights, progress)
     if loaded.loops or loaded.repeats:
         progress.say(
             f"dropped {loaded.loops:,} self-loops and merged {loaded.repeats:,} repeated edges"
@@ -67,40 +63,76 @@ def read_initial(
     loaded: Loaded, source: Any, initial: Any, k: int, progress: Progress
 ) -> I32 | None:
     """The owned nodes' blocks from a file, or from an array over the caller's nodes. Collective."""
-    rows, comm = loaded.rows, loaded.rows.comm
-    is_path = isinstance(initial, str | os.PathLike)
-    if (
-        is_matrix(source)
-        and not is_path
-        and comm.broadcast(initial is not None)
-        and not comm.is_root
-    ):
-        initial = []
-    if len(set(comm.collect(os.fspath(initial) if is_path else initial is None))) > 1:
-        raise InputError(
-            "initial must be given on all ranks or on none, and as the same file if it is one"
-        )
-    if initial is None:
+    return _read_blocks(loaded, source, initial, "initial", k, progress, partial=False)
+
+
+def read_fixed(loaded: Loaded, source: Any, fixed: Any, k: int, progress: Progress) -> I32 | None:
+    """Like `read_initial`, with -1 for a free node. Collective."""
+    return _read_blocks(loaded, source, fixed, "fixed", k, progress, partial=True)
+
+
+def _read_blocks(
+    loaded: Loaded, source: Any, given: Any, name: str, k: int, progress: Progress, partial: bool
+) -> I32 | None:
+    comm = loaded.rows.comm
+    if (given := _agreed_values(comm, given, name, is_matrix(source))) is None:
         return None
     with progress.timed("read"):
-        if is_path:
-            reader = _import("dmgp.io.formats.partitions", progress)
-            return reader.read_partition(loaded, Path(initial), k, progress)[0]
+        if isinstance(given, Path):
+            reader = _reader("partitions", progress)
+            return reader.read_partition(loaded, given, k, progress, partial)[0]
         with comm.agreed_errors():
-            blocks = integers(initial, "initial", below=k).astype(np.int32)
-        ranges = comm.ranges(len(blocks))
-        if ranges[-1] != rows.n:
-            raise InputError(
-                f"initial has {ranges[-1]:,} entries in all, but the graph has {rows.n:,} nodes"
-            )
-        return move_values(comm, blocks, ranges, rows.ranges)
+            blocks = integers(given, name, below=k, lowest=-partial).astype(np.int32)
+        return _to_owners(loaded, blocks, name)
 
 
-def _check_agreement(comm: Communicator, graph: Any, node_weights: Any) -> None:
+def _weigh_nodes(loaded: Loaded, source: Any, given: Any, progress: Progress) -> None:
+    comm, name = loaded.rows.comm, "node_weights"
+    if not comm.max(int(given is not None)):
+        return
+    given = _agreed_values(comm, [] if given is None else given, name, is_matrix(source))
+    if isinstance(given, Path):
+        name = str(given)
+        weights = _reader("node_weights", progress).read_node_weights(loaded, given, progress)
+    else:
+        with comm.agreed_errors():
+            weights = numbers(given, name + on_this_rank(comm), (1, 2))
+        table = weight_table(comm, weights, len(weights))
+        weights = _to_owners(loaded, np.empty((0, 1)) if table is None else table, name)
+    if loaded.has_node_weights():
+        progress.say(f"{name}: replacing the graph's own node weights")
+    loaded.rows.node_weights, loaded.node_weight_scales = scale_node_weights(comm, weights, name)
+
+
+def _agreed_values(comm: Communicator, given: Any, name: str, root_alone: bool) -> Any:
+    """A Path, None or an array, alike on all ranks. With `root_alone`, only its array counts."""
+    is_path = isinstance(given, str | os.PathLike)
+    if root_alone and comm.broadcast(given is not None) and not is_path and not comm.is_root:
+        given = []
+    if not is_same_everywhere(comm, os.fspath(given) if is_path else given is None):
+        raise InputError(
+            f"{name} must be given on all ranks or on none, and as the same file if it is one"
+        )
+    return Path(given) if is_path else given
+
+
+def _to_owners(loaded: Loaded, values: Array, name: str) -> Array:
+    rows = loaded.rows
+    ranges = rows.comm.ranges(len(values))
+    if ranges[-1] != rows.n:
+        raise InputError(
+            f"{name} has {ranges[-1]:,} entries in all, but the graph has {rows.n:,} nodes"
+        )
+    return move_values(rows.comm, values, ranges, rows.ranges)
+
+
+def _agreed_graph(comm: Communicator, graph: Any, node_weights: Any) -> Any:
     """Ranks that took different paths through the readers would wait for each other for ever."""
+    graph = GraphFile(graph) if isinstance(graph, str | os.PathLike) else graph
     with comm.agreed_errors():
         if isinstance(graph, GraphFile) and isinstance(graph.path, str | os.PathLike):
-            kind = repr(replace(graph, path=os.fspath(graph.path)))
+            graph = checked_options(graph)
+            kind = repr(graph)
         elif isinstance(graph, CSR | Edges):
             kind = type(graph).__name__
         elif is_matrix(graph):
@@ -110,35 +142,45 @@ def _check_agreement(comm: Communicator, graph: Any, node_weights: Any) -> None:
                 "the graph must be a path, a SciPy sparse matrix, or a dmgp.GraphFile, CSR or "
                 f"Edges, not {type(graph).__name__}"
             )
-        if node_weights is not None and isinstance(graph, GraphFile | CSR | Edges):
-            raise InputError("the argument node_weights goes with a matrix; dmgp.CSR has its own")
-    if len(kinds := sorted(set(comm.collect(kind)))) > 1:
-        raise InputError(f"the ranks passed different graphs: {kinds[0]} and {kinds[1]}")
+        if node_weights is not None and getattr(graph, "node_weights", None) is not None:
+            raise InputError(f"node_weights is given twice: the {type(graph).__name__} has its own")
+    roots = comm.broadcast(kind)
+    with comm.agreed_errors():
+        if kind != roots:
+            raise InputError(f"the ranks passed different graphs: {roots} and {kind}")
+    return graph
 
 
 def _read_file(comm: Communicator, file: GraphFile, progress: Progress) -> Loaded:
-    name = os.fspath(file.path)
-    if file.format is not None and file.format not in _READERS:
-        raise unknown("format", str(file.format), _READERS)
+    name, path = os.fspath(file.path), Path(file.path)
     if name.startswith(GENERATOR_PREFIX):
-        if file != GraphFile(file.path):
+        if file != GraphFile(name, node_weights=file.node_weights):
             raise InputError(f"{name}: a generator takes none of the options for reading files")
         generators = _import("dmgp.generators.families", progress)
         return Loaded(generators.generate(comm, name.removeprefix(GENERATOR_PREFIX), progress))
 
-    found = comm.on_root(lambda: detect(Path(name), file.format))
-    nodes = file.nodes
-    if nodes is not None:
-        nodes = checked("nodes", nodes, whole_number(0, MAX_NODES))
-        if found not in _WITH_OWN_IDS:
-            raise InputError(
-                f"{name}: --nodes is for edge lists, but a {found} file declares its nodes"
-            )
-    return _import(_READERS[found], progress).read(
-        comm, replace(file, format=found, nodes=nodes), progress
-    )
+    found, sources = comm.on_root(lambda: locate(path, file.format, file.member))
+    check_same_input(comm, path)
+    if sources[0].path != path:
+        progress.say(f"{name}: reading {len(sources):,} shard(s)")
+    elif sources[0].member is not None and found != "npz":
+        progress.say(f"{name}: reading its member {sources[0].member!r}")
+    reader = _reader(_MODULES.get(found, found), progress)
+    try:
+        check_format_takes(found, file)
+        return reader.read(comm, replace(file, format=found), sources, progress)
+    except InputError as error:
+        if sources[0].is_presumed and "--member" not in str(error):
+            # If the archive has other graphs, then the choice is what the user should hear of.
+            comm.on_root(lambda: find_source(path, presume=False))
+        raise
+
+
+def _reader(name: str, progress: Progress) -> Any:
+    return _import(f"dmgp.io.formats.{name}", progress)
 
 
 def _import(module: str, progress: Progress) -> Any:
+    """Import on demand, so that a run loads only the libraries and kernels that it needs."""
     with progress.timed("startup"):
         return importlib.import_module(module)

@@ -3,12 +3,17 @@
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
+from dmgp.errors import InputError
 from dmgp.graph.building import from_edges
 from dmgp.graph.checking import check_size, check_sum, integers
+from dmgp.graph.name_order import number_names
+from dmgp.graph.name_table import NameTable
+from dmgp.graph.names import Names, move_names
 from dmgp.graph.ownership import move_values
 from dmgp.graph.renumbering import renumber
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.weights import to_integers
+from dmgp.io.text.heads import quoted
 from dmgp.jit.arrays import Array, narrowest
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
@@ -21,24 +26,38 @@ def accept_edges(
     nodes: int | None,
     origin: str,
     progress: Progress,
+    names: NameTable | None = None,
 ) -> Loaded:
     """Build the graph from tails and heads that are not negative, and below `nodes`. Collective.
 
-    Without `nodes`, the ids that occur are the nodes.
+    Without `nodes`, the ids that occur are the nodes. With `names`, the ends are numbers in it.
     """
     load_kernels(comm, progress, "dmgp.jit", "dmgp.graph")
     scale = 1.0
     if weights is not None:
-        weights, scale = to_integers(comm, weights, origin)
+        weights, scale, _ = to_integers(comm, weights, f"{origin}: the edge weight")
         check_sum(comm, weights, f"{origin}: the edge weights", times=2)
-    if nodes is None:
-        id_ranges, ids = renumber(comm, ends)
+
+    def built(n: int) -> Loaded:
+        rows, loops, repeats = from_edges(comm, n, ends[0], ends[1], weights)
+        return Loaded(rows, None, scale, loops, repeats)
+
+    if names is not None:
+        numbers, ranges, held = number_names(comm, names.names())
+        numbers = numbers.astype(narrowest(ranges[-1]))
+        for end in range(2):
+            ends[end] = numbers[ends[end]]
+        graph = built(int(ranges[-1]))
+        graph.names = move_names(comm, held, ranges, graph.rows.ranges)
+    elif nodes is None:
+        ranges, ids = renumber(comm, ends)
+        graph = built(int(ranges[-1]))
+        graph.ids = move_values(comm, ids, ranges, graph.rows.ranges)
     else:
         check_size(comm, nodes, 0, origin)
-    n = int(id_ranges[-1]) if nodes is None else nodes
-    rows, loops, repeats = from_edges(comm, n, ends[0], ends[1], weights)
-    ids = move_values(comm, ids, id_ranges, rows.ranges) if nodes is None else rows.owned_ids()
-    return Loaded(rows, np.asarray(ids), scale, loops, repeats)
+        graph = built(nodes)
+        graph.ids = graph.rows.owned_ids()
+    return graph
 
 
 def checked_ids(values: Array, name: str, nodes: int | None) -> Array:
@@ -51,3 +70,11 @@ def checked_ids(values: Array, name: str, nodes: int | None) -> Array:
 
 def note_ignored_values(origin: str, what: str, progress: Progress) -> None:
     progress.say(f"{origin}: ignoring {what}; --edge-weights would use them as weights")
+
+
+def numbered(names: Names, table: NameTable, origin: str) -> Array:
+    """The numbers in the table of names that came in an array."""
+    if flaw := names.first_flaw():
+        raise InputError(f"{origin} holds the name {quoted(names[flaw[0]])}, which {flaw[1]}")
+    numbers = table.add(names)
+    return numbers.astype(narrowest(numbers.max(initial=0)))

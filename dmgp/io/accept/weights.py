@@ -1,40 +1,69 @@
-"""Turning fractional edge weights into integers."""
+"""Turning fractional weights into integers."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
-from dmgp.jit.arrays import I64, Array
+from dmgp.graph.checking import check_node_weights
+from dmgp.jit.arrays import I64, Array, I64Table
 
 _MAX_DECIMALS = 9
-_SUM_BITS = 60
 _EXACT = 2.0**53
+_EDGE_SUM_BITS = 60
+# Limits on blocks are worked out in doubles, which hold sums of this size exactly.
+_NODE_SUM_BITS = 52
 
 
-def to_integers(comm: Communicator, weights: Array, origin: str) -> tuple[I64, float]:
-    """Scale finite, non-negative weights to integers; return them and the scale. Collective.
+class Scaled(NamedTuple):
+    values: I64
+    scale: float = 1.0
+    is_rounded: bool = False
+
+
+def to_integers(
+    comm: Communicator, weights: Array, name: str, sum_bits: int = _EDGE_SUM_BITS
+) -> Scaled:
+    """Scale finite, non-negative weights to integers. Collective.
 
     Short decimals are scaled by a power of ten, exactly. Others get the largest power of two at
     which their sum still fits, and are rounded.
     """
-    largest = max(comm.collect(weights.max(initial=0).item()))
     if not comm.max(int(weights.dtype.kind == "f" and weights.size > 0)):
-        if largest >= 2**63:
-            raise InputError(f"{origin}: the edge weight {largest} does not fit into 64 bits")
-        return weights.astype(np.int64), 1.0
+        with comm.agreed_errors():
+            if int(weights.max(initial=0)) >= 2**63:
+                raise InputError(f"{name} {weights.max()} does not fit into 64 bits")
+        return Scaled(weights.astype(np.int64))
     weights, count = weights.astype(np.float64, copy=False), comm.sum(len(weights))
+    largest = comm.max(np.array([weights.max(initial=0)])).item()
     for decimals in range(_MAX_DECIMALS + 1):
         scale = 10.0**decimals
-        if largest * scale > min(_EXACT, 2.0**_SUM_BITS / count):
+        if largest * scale > min(_EXACT, 2.0 ** (sum_bits if decimals else _EDGE_SUM_BITS) / count):
             break
         scaled = weights * scale
         rounded = np.rint(scaled)
         if not comm.max(int((np.abs(scaled - rounded) > 1e-15 * scaled).any())):
-            return rounded.astype(np.int64), scale
-    scale = 2.0 ** min(_SUM_BITS - count.bit_length() - math.frexp(largest)[1], 1000)
-    return np.maximum(np.rint(weights * scale), weights > 0).astype(np.int64), scale
+            return Scaled(rounded.astype(np.int64), scale)
+    scale = 2.0 ** min(sum_bits - count.bit_length() - math.frexp(largest)[1], 1000)
+    return Scaled(np.maximum(np.rint(weights * scale), weights > 0).astype(np.int64), scale, True)
+
+
+def scale_node_weights(
+    comm: Communicator, weights: Array, origin: str
+) -> tuple[I64Table, tuple[float, ...]]:
+    """Checked integers, and the scales as `Loaded` keeps them. Collective.
+
+    The ranks must agree on the number of columns. Each is scaled by itself.
+    """
+    name = f"{origin}: the node weight"
+    table, scales = np.empty(weights.shape, np.int64), []
+    for kind in range(weights.shape[1]):
+        table[:, kind], scale, _ = to_integers(comm, weights[:, kind], name, _NODE_SUM_BITS)
+        scales.append(scale)
+    check_node_weights(comm, table, origin)
+    return table, () if set(scales) == {1} else tuple(scales)
 
 
 def unscaled(weight: int, scale: float) -> int | float:

@@ -9,10 +9,13 @@ import h5py
 import numpy as np
 
 from dmgp.errors import InputError
-from dmgp.io.binary.stored_rows import Reader
-from dmgp.jit.arrays import Array
+from dmgp.graph.names import Names
+from dmgp.io.binary.hdf5_storage import check_stored, open_for_reading
+from dmgp.io.binary.stored_rows import Reader, read_integers, read_offsets
+from dmgp.jit.arrays import I64, Array
 
 FORMAT_VERSION = 1
+_READABLE_VERSIONS = (1, 2)
 
 
 @contextmanager
@@ -30,18 +33,21 @@ class Hdf5Input:
 
     def __init__(self, path: Path, kind: str, stack: ExitStack) -> None:
         self.path = path
+        self._checked: set[str] = set()
         with _errors_as_input(path):
-            self._file = stack.enter_context(h5py.File(path, "r", locking=False))
-        if self.attribute("format") not in (kind, kind.encode()):
+            self._file = stack.enter_context(open_for_reading(path))
+        if self.attribute("format") != kind:
             raise InputError(f"{path}: a foreign HDF5 file: its attribute 'format' is not {kind!r}")
-        if (version := self.attribute("version")) != FORMAT_VERSION:
-            raise InputError(
-                f"{path}: this dmgp reads format version {FORMAT_VERSION}, not {version}"
-            )
+        if (version := self.attribute("version")) not in _READABLE_VERSIONS:
+            raise InputError(f"{path}: this dmgp reads format versions 1 and 2, not {version}")
 
     def attribute(self, name: str, default: Any = None) -> Any:
+        """An array of one element counts as that element, since C and Fortran write it so."""
         with _errors_as_input(self.path):
-            return np.asarray(self._file.attrs.get(name, default)).tolist()
+            array = np.asarray(self._file.attrs.get(name, default))
+        value = array.item() if array.size == 1 else array.tolist()
+        value = value.decode(errors="replace") if isinstance(value, bytes) else value
+        return value.partition("\0")[0].rstrip() if isinstance(value, str) else value
 
     def shape(self, name: str, dimensions: tuple[int, ...] = (1,)) -> tuple[int, ...]:
         with _errors_as_input(self.path):
@@ -54,10 +60,9 @@ class Hdf5Input:
                 raise InputError(
                     f"{self.path}: the dataset {name!r} is missing or not an array of integers"
                 )
-            if dataset.compression is None and dataset.id.get_storage_size() < dataset.nbytes:
-                raise InputError(
-                    f"{self.path}: the dataset {name!r} claims more than the file holds"
-                )
+            if name not in self._checked:
+                check_stored(dataset, f"{self.path}: the dataset {name!r}")
+                self._checked.add(name)
             return dataset.shape
 
     def reader(self, name: str, length: int, dimensions: tuple[int, ...] = (1,)) -> Reader:
@@ -77,3 +82,22 @@ class Hdf5Input:
     ) -> Reader | None:
         with _errors_as_input(self.path):
             return self.reader(name, length, dimensions) if name in self._file else None
+
+    def labels(self, n: int, first: int, stop: int) -> I64 | Names | None:
+        """The ids or names of a range of the n nodes, if the file has any."""
+        name = f"{self.path}: the array of"
+        if ids := self.optional_reader("ids", n):
+            return read_integers(ids, first, stop, f"{name} ids")
+        with _errors_as_input(self.path):
+            if "names" not in self._file:
+                return None
+        size, reader = self.shape("names")[0], self.reader("name_offsets", n + 1)
+        offsets = read_offsets(reader, first, stop, n, size, f"{name} name offsets", "bytes")
+        span = offsets[[0, -1]].tolist()
+        text = read_integers(
+            self.reader("names", size), span[0], span[1], f"{name} names", np.uint8, 256
+        )
+        names = Names(text, offsets - offsets[0])
+        if flaw := names.first_flaw():
+            raise InputError(f"{self.path}: the name of node {first + flaw[0]} {flaw[1]}")
+        return names

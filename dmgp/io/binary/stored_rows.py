@@ -66,13 +66,20 @@ def read_integers(
     return values
 
 
-def _offsets(stored: StoredRows, first: int, stop: int) -> I64:
-    name = f"{stored.origin}: the array of offsets"
-    offsets = read_integers(stored.offsets, first, stop + 1, name, below=stored.arcs + 1)
+def read_offsets(
+    reader: Reader, first: int, stop: int, rows: int, entries: int, name: str, unit: str
+) -> I64:
+    """The offsets of a range of the rows, which hold this many entries in all."""
+    offsets = read_integers(reader, first, stop + 1, name, below=entries + 1)
     if (
         (np.diff(offsets) < 0).any()
         or (first == 0 and offsets[0])
-        or (stop == stored.n and offsets[-1] != stored.arcs)
+        or (stop == rows and offsets[-1] != entries)
     ):
-        raise InputError(f"{name} must ascend from 0 to the number of neighbours, {stored.arcs:,}")
+        raise InputError(f"{name} must ascend from 0 to the number of {unit}, {entries:,}")
     return offsets
+
+
+def _offsets(stored: StoredRows, first: int, stop: int) -> I64:
+    name = f"{stored.origin}: the array of offsets"
+    return read_offsets(stored.offsets, first, stop, stored.n, stored.arcs, name, "neighbours")

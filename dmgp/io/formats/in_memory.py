@@ -1,4 +1,4 @@
-"""Graphs that the caller holds in memory. Their arrays are copied, never changed."""
+"""Rows and matrices that the caller holds in memory. Their arrays are copied, never changed."""
 
 import zlib
 from typing import Any
@@ -7,14 +7,15 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
-from dmgp.graph.checking import MAX_NODES, integers, numbers
+from dmgp.graph.checking import MAX_NODES, integers
 from dmgp.graph.slice import Slice
-from dmgp.inputs import CSR, Edges
-from dmgp.io.accept.loaded import Loaded, accept_rows
-from dmgp.io.accept.weights import to_integers
+from dmgp.inputs import CSR
+from dmgp.io.accept.arrays import agreed_columns, on_this_rank, or_empty, sized, weight_table
+from dmgp.io.accept.loaded import Loaded
+from dmgp.io.accept.rows import Rounding, accept_rows
+from dmgp.io.accept.weights import Scaled, scale_node_weights, to_integers
 from dmgp.jit.arrays import Array, narrowest
 from dmgp.runtime.progress import Progress
-from dmgp.settings import checked, whole_number
 
 
 def read_csr(
@@ -29,32 +30,25 @@ def read_csr(
     n, owned = int(ranges[-1]), int(ranges[comm.rank + 1] - ranges[comm.rank])
 
     with comm.agreed_errors():
-        where = f" on rank {comm.rank}" if comm.size > 1 else ""
+        where = on_this_rank(comm)
         neighbours = integers(given.adjncy, f"adjncy{where}", below=n).astype(narrowest(n))
         offsets = _offsets(given.xadj, owned, len(neighbours), where)
-        node_weights = _sized(given.node_weights, f"node_weights{where}", owned, (1, 2))
-        if node_weights is not None:
-            node_weights = integers(node_weights, f"node_weights{where}", (1, 2))
-            node_weights = node_weights[:, None] if node_weights.ndim == 1 else node_weights
-        edge_weights = _sized(given.edge_weights, f"edge_weights{where}", len(neighbours))
+        node_weights = sized(given.node_weights, f"node_weights{where}", owned, (1, 2))
+        edge_weights = sized(given.edge_weights, f"edge_weights{where}", len(neighbours))
 
-    kinds = _agreed_columns(comm, node_weights, owned, "node_weights")
-    if node_weights is None or not owned:
-        node_weights = np.ones((owned, kinds or 1))
-    scale = 1.0
-    if _agreed_columns(comm, edge_weights, len(neighbours), "edge_weights") is None:
-        edge_weights = None
-    else:
-        edge_weights, scale = to_integers(comm, _or_empty(edge_weights), origin)
-    rows = Slice(
-        comm, ranges, offsets, neighbours, edge_weights, np.array(node_weights, np.int64, order="C")
-    )
-    return accept_rows(
-        Loaded(rows, weight_scale=scale), origin, progress, symmetrize=False, advice=advice
-    )
+    rows = Slice(comm, ranges, offsets, neighbours, None, np.ones((owned, 1), np.int64))
+    graph, rounding = Loaded(rows), None
+    if (table := weight_table(comm, node_weights, owned)) is not None:
+        rows.node_weights, graph.node_weight_scales = scale_node_weights(comm, table, origin)
+    if agreed_columns(comm, edge_weights, len(neighbours), "edge_weights") is not None:
+        edge_weights = or_empty(edge_weights)
+        scaled = to_integers(comm, edge_weights, f"{origin}: the edge weight")
+        rows.edge_weights, graph.weight_scale = scaled.values, scaled.scale
+        rounding = _rounding(comm, edge_weights, scaled)
+    return accept_rows(graph, origin, progress, symmetrize=False, advice=advice, rounding=rounding)
 
 
-def read_matrix(comm: Communicator, matrix: Any, node_weights: Any, progress: Progress) -> Loaded:
+def read_matrix(comm: Communicator, matrix: Any, progress: Progress) -> Loaded:
     """Read the root's SciPy matrix. The other ranks pass the same one, or None."""
     with comm.agreed_errors():
         if matrix is None and comm.is_root:
@@ -63,38 +57,20 @@ def read_matrix(comm: Communicator, matrix: Any, node_weights: Any, progress: Pr
             if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
                 raise InputError(f"the matrix must be square, but has shape {matrix.shape}")
             matrix = matrix.tocsr()
-    if len(set(comm.collect(_fingerprint(matrix))) - {None}) > 1:
+            values = matrix.data[: matrix.indptr[-1]]
+            if values.dtype.kind in "if" and (lowest := values.min(initial=0)) < 0:
+                raise InputError(
+                    f"the matrix holds {lowest}, which is negative, but its values are the edge "
+                    "weights; pass A != 0 for its pattern, or abs(A)"
+                )
+    fingerprint = _fingerprint(matrix)
+    if comm.max(int(fingerprint not in (None, comm.broadcast(fingerprint)))):
         raise InputError("the ranks passed different matrices; pass rows of a graph as dmgp.CSR")
     vtxdist = [0] + [comm.broadcast(matrix.shape[0] if comm.is_root else 0)] * comm.size
     given = CSR(vtxdist, [0], [])
     if comm.is_root:
-        arcs = slice(matrix.indptr[-1])
-        weights = {"node_weights": node_weights, "edge_weights": matrix.data[arcs]}
-        given = CSR(vtxdist, matrix.indptr, matrix.indices[arcs], **weights)
+        given = CSR(vtxdist, matrix.indptr, matrix.indices[: len(values)], edge_weights=values)
     return read_csr(comm, given, progress, "the matrix", "; pass A + A.T")
-
-
-def read_edges(comm: Communicator, given: Edges, progress: Progress) -> Loaded:
-    from dmgp.io.accept.edges import accept_edges
-
-    with comm.agreed_errors():
-        where = f" on rank {comm.rank}" if comm.size > 1 else ""
-        nodes = (
-            None
-            if given.nodes is None
-            else checked("nodes", given.nodes, whole_number(0, MAX_NODES))
-        )
-        below = 2**63 if nodes is None else nodes
-        tails = integers(given.sources, f"sources{where}", below=below)
-        heads = integers(
-            _sized(given.targets, f"targets{where}", len(tails)), f"targets{where}", below=below
-        )
-        weights = _sized(given.weights, f"weights{where}", len(tails))
-    if len(set(comm.collect(nodes))) > 1:
-        raise InputError("nodes must be the same on all ranks")
-    weighted = _agreed_columns(comm, weights, len(tails), "weights") is not None
-    weights = _or_empty(weights) if weighted else None
-    return accept_edges(comm, [tails, heads], weights, nodes, "the edges", progress)
 
 
 def _offsets(xadj: Any, owned: int, arcs: int, where: str) -> Array:
@@ -108,26 +84,14 @@ def _offsets(xadj: Any, owned: int, arcs: int, where: str) -> Array:
     return offsets
 
 
-def _sized(values: Any, name: str, length: int, dimensions: tuple[int, ...] = (1,)) -> Array | None:
-    if values is None:
-        return None
-    array = numbers(values, name, dimensions)
-    if len(array) != length:
-        raise InputError(f"{name} must have {length} entries, not {len(array)}")
-    return array
-
-
-def _agreed_columns(comm: Communicator, weights: Array | None, items: int, name: str) -> int | None:
-    """How many weights each item has, if any. A rank without items has no say."""
-    columns = None if weights is None else weights.size // max(1, items)
-    opinions = {opinion for voting, opinion in comm.collect((items, columns)) if voting}
-    if len(opinions) > 1 or 0 in opinions:
-        raise InputError(f"{name} must be given on all ranks or on none, with equally many columns")
-    return opinions.pop() if opinions else None
-
-
-def _or_empty(weights: Array | None) -> Array:
-    return np.empty(0, np.int64) if weights is None else weights
+def _rounding(comm: Communicator, weights: Array, scaled: Scaled) -> Rounding | None:
+    """Arithmetic such as D·A·D may spoil the last third of a float's digits. Collective."""
+    is_float = weights.dtype.kind == "f" and weights.size
+    precision = float(np.finfo(weights.dtype).eps) if is_float else 0.0
+    precision = comm.max(np.array([precision])).item()
+    return (
+        Rounding(max(precision, 2.0**-52) ** (2 / 3), int(scaled.is_rounded)) if precision else None
+    )
 
 
 def _fingerprint(matrix: Any) -> tuple[int, ...] | None:

@@ -1,7 +1,7 @@
 """Reading the METIS text format."""
 
 import re
-from pathlib import Path
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,14 @@ import numpy as np
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.graph.checking import MAX_NODES, MAX_WEIGHT_KINDS
+from dmgp.graph.ownership import balanced_ranges, redistribute
 from dmgp.graph.slice import Slice
 from dmgp.inputs import GraphFile
-from dmgp.io.accept.loaded import Loaded, accept_rows
-from dmgp.io.text.shares import Body, Line, body_of, first_lines, own_blocks, quoted
+from dmgp.io.accept.loaded import Loaded
+from dmgp.io.accept.rows import SYMMETRIZE_ADVICE, accept_rows
+from dmgp.io.files.source import Source
+from dmgp.io.text.heads import Line, first_lines, quoted, room_after
+from dmgp.io.text.shares import Block, parse_shares, shares_after
 from dmgp.jit.arrays import I64, U8, Array, I64Table, joined, narrowest, offsets_of
 from dmgp.jit.column import Column, column, store
 from dmgp.jit.intrinsics import signed, unsigned
@@ -40,24 +44,41 @@ class _Rows(NamedTuple):
     edge_weights: Column
 
 
-def read(comm: Communicator, file: GraphFile, progress: Progress) -> Loaded:
-    path = Path(file.path)
-    header, body = comm.on_root(lambda: _open(path, comm.size))
+class _Part(NamedTuple):
+    """The rows in the block at an offset."""
+
+    offset: int
+    degrees: I64
+    node_weights: I64Table
+    neighbours: Array
+    edge_weights: I64
+
+
+def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: Progress) -> Loaded:
+    (source,) = sources
+    header, header_bytes = comm.on_root(lambda: _open(source))
+    shares = shares_after(comm, source, header_bytes)
     load_kernels(comm, progress, __name__)
-    with comm.agreed_errors():
-        degrees, node_weights, neighbours, edge_weights = _parse_share(comm, header, body, 2**62)
+    parts = parse_shares(comm, shares, lambda block: _parse_block(block, header), in_order=True)
+    counts = accumulate((len(part.degrees) for part in parts), initial=0)
+    lines_before = {part.offset: count for part, count in zip(parts, counts, strict=False)}
+    degrees, node_weights, neighbours, edge_weights = _joined(parts, header)
     lines, entries = comm.ranges(len(degrees)), comm.sum(len(neighbours))
 
     # Blank lines may follow the last node. That node's own blank line may lack its newline.
     ranges = np.minimum(lines, header.n)
     owned = int(ranges[comm.rank + 1] - ranges[comm.rank])
-    with comm.agreed_errors():
-        if degrees[owned:].any() or (header.sizes + header.kinds and len(degrees) > owned):
-            _parse_share(comm, header, body, owned)
+    has_surplus = degrees[owned:].any() or (header.sizes + header.kinds and len(degrees) > owned)
+    if comm.max(int(has_surplus)):
+        # Now that each block's first node is known, a second pass finds the line to blame.
+        def blame(block: Block) -> None:
+            _parse_block(block, header, owned - lines_before.get(block.offset, 0))
+
+        parse_shares(comm, shares, blame, in_order=True)
     may_be_missing = not header.sizes + header.kinds and entries >= 2 * header.m
     if lines[-1] < header.n - may_be_missing:
         raise InputError(
-            f"{path}: the header promises {header.n:,} nodes, but the file ends after "
+            f"{source}: the header promises {header.n:,} nodes, but the file ends after "
             f"{lines[-1]:,}; is it truncated?"
         )
     ranges[-1] = header.n
@@ -66,16 +87,19 @@ def read(comm: Communicator, file: GraphFile, progress: Progress) -> Loaded:
     node_weights = node_weights if header.kinds else np.ones((owned, 1), np.int64)
 
     rows = Slice(comm, ranges, offsets, neighbours, edge_weights, node_weights)
+    if not comm.min(int(all(share.team is None for share in shares))):
+        # Stretches of packed bytes hold uneven amounts of text.
+        redistribute(rows, balanced_ranges(comm, ranges, offsets, comm.size))
     miscount = f"the header promises {header.m:,} edges, but the lines hold {entries:,} neighbours"
     advice = f" ({miscount}; is the file truncated?)" if entries < 2 * header.m else ""
-    advice += "; --symmetrize adds what is missing"
+    advice += SYMMETRIZE_ADVICE
     graph = accept_rows(
-        Loaded(rows), str(path), progress, symmetrize=file.symmetrize, base=1, advice=advice
+        Loaded(rows), str(source), progress, symmetrize=file.symmetrize, base=1, advice=advice
     )
     # Writers differ in how they count self-loops, repeats and one-way arcs.
-    counts = {entries // 2, (entries + graph.loops) // 2, graph.rows.count_edges()}
-    if header.m not in counts and not (file.symmetrize and header.m == entries):
-        raise InputError(f"{path}: {miscount}, not twice as many")
+    fitting = {entries // 2, (entries + graph.loops) // 2, graph.rows.count_edges()}
+    if header.m not in fitting and not (file.symmetrize and header.m == entries):
+        raise InputError(f"{source}: {miscount}, not twice as many")
     return graph
 
 
@@ -98,42 +122,45 @@ def is_comment(line: Line) -> bool:
     return line.text.lstrip(' \t"').startswith(("%", "#"))
 
 
-def _open(path: Path, ranks: int) -> tuple[Header, Body]:
-    for line in first_lines(path):
+def _open(source: Source) -> tuple[Header, int]:
+    """The header, and where it ends."""
+    for line in first_lines(source):
         if line.text.strip(' \t,;"') and not is_comment(line):
-            header, body = parse_header(line), body_of(path, line.stop, ranks)
-            if max(header.n - 1, header.m) > body.stop - body.start or header.n > MAX_NODES:
+            header = parse_header(line)
+            if max(header.n - 1, header.m) > room_after(line) or header.n > MAX_NODES:
                 raise line.error(
                     f"the header promises {header.n:,} nodes and {header.m:,} edges, "
                     "more than the file can hold; is it truncated?"
                 )
-            return header, body
-    raise InputError(f"{path}: the file is empty: it has no METIS header")
+            return header, line.stop
+    raise InputError(f"{source}: the file is empty: it has no METIS header")
 
 
-def _parse_share(
-    comm: Communicator, header: Header, body: Body, most_lines: int
-) -> tuple[I64, I64Table, Array, I64 | None]:
-    parts: list[list[Array]] = [[], [np.empty((0, header.kinds), np.int64)], [], []]
-    for block in own_blocks(comm, [body]):
-        most_numbers = len(block.text) // 2 + 1
-        most_rows = most_numbers // max(1, header.kinds) + 1
-        arrays = (
-            np.empty(len(block.text), np.int64),
-            np.empty((most_rows, header.kinds), np.int64),
-            np.empty(most_numbers, narrowest(header.n)),
-            np.empty(most_numbers * header.edge_weights, np.int64),
-        )
-        out = _Rows(arrays[0], arrays[1], column(arrays[2]), column(arrays[3]))
-        problem, position, lines, arcs = _parse(block.text, header, most_lines, out)
-        if problem:
-            raise block.error(position, _describe(problem, header))
-        most_lines -= lines
-        for part, array, count in zip(parts, arrays, (lines, lines, arcs, arcs), strict=True):
-            part.append(array[:count].copy() if header.kinds or array.ndim == 1 else array[:0])
-    edge_weights = joined(parts[3], np.int64) if header.edge_weights else None
-    neighbours = joined(parts[2], narrowest(header.n))
-    return joined(parts[0], np.int64), joined(parts[1], np.int64), neighbours, edge_weights
+def _parse_block(block: Block, header: Header, most_lines: int = 2**62) -> _Part:
+    most_numbers = len(block.text) // 2 + 1
+    degrees = np.empty(len(block.text), np.int64)
+    node_weights = np.empty((most_numbers // max(1, header.kinds) + 1, header.kinds), np.int64)
+    neighbours = np.empty(most_numbers, narrowest(header.n))
+    edge_weights = np.empty(most_numbers * header.edge_weights, np.int64)
+    out = _Rows(degrees, node_weights, column(neighbours), column(edge_weights))
+    problem, position, lines, arcs = _parse(block.text, header, most_lines, out)
+    if problem:
+        raise block.error(position, _describe(problem, header))
+    used = degrees[:lines], node_weights[:lines], neighbours[:arcs], edge_weights[:arcs]
+    return _Part(block.offset, *(array.copy() for array in used))
+
+
+def _joined(parts: list[_Part], header: Header) -> tuple[I64, I64Table, Array, I64 | None]:
+    """Empties the list, so that each part's memory is freed once it is copied."""
+    degrees, node_weights = [at.degrees for at in parts], [at.node_weights for at in parts]
+    neighbours, weights = [at.neighbours for at in parts], [at.edge_weights for at in parts]
+    parts.clear()
+    return (
+        joined(degrees, np.int64),
+        joined([np.empty((0, header.kinds), np.int64), *node_weights], np.int64),
+        joined(neighbours, narrowest(header.n)),
+        joined(weights, np.int64) if header.edge_weights else None,
+    )
 
 
 def _describe(problem: int, header: Header) -> str:

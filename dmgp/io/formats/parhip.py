@@ -7,9 +7,10 @@ import numpy as np
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.inputs import GraphFile
-from dmgp.io.accept.loaded import Loaded, accept_rows
+from dmgp.io.accept.loaded import Loaded
+from dmgp.io.accept.rows import accept_rows
 from dmgp.io.binary.stored_rows import Reader, StoredRows, read_share
-from dmgp.io.text.streams import reading
+from dmgp.io.files.source import Source, reading
 from dmgp.jit.arrays import Array
 from dmgp.runtime.progress import Progress
 
@@ -18,12 +19,12 @@ NO_EDGE_WEIGHTS, NO_NODE_WEIGHTS = 1, 2
 _SHORT_OFFSETS, _SHORT_IDS, _SHORT_NODE_WEIGHTS, _SHORT_EDGE_WEIGHTS = 4, 8, 16, 32
 
 
-def read(comm: Communicator, file: GraphFile, progress: Progress) -> Loaded:
-    path = Path(file.path)
+def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: Progress) -> Loaded:
+    path = sources[0].path
     with comm.agreed_errors(), reading(path):
         stored = _open(path)
-    graph, advice = Loaded(read_share(comm, stored)), "; --symmetrize adds what is missing"
-    return accept_rows(graph, str(path), progress, symmetrize=file.symmetrize, advice=advice)
+    graph = Loaded(read_share(comm, stored))
+    return accept_rows(graph, str(path), progress, symmetrize=file.symmetrize)
 
 
 def _open(path: Path) -> StoredRows:

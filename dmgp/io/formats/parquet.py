@@ -2,102 +2,141 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.graph.checking import numbers
+from dmgp.graph.name_table import NameTable
+from dmgp.graph.names import Names
 from dmgp.inputs import GraphFile
-from dmgp.io.accept.edges import accept_edges, checked_ids, note_ignored_values
+from dmgp.io.accept.edges import accept_edges, checked_ids, note_ignored_values, numbered
 from dmgp.io.accept.loaded import Loaded
-from dmgp.io.detection import shards_of
-from dmgp.io.text.dialect import edge_columns
-from dmgp.jit.arrays import Array, joined
+from dmgp.io.files.source import Source
+from dmgp.io.text.columns import NoSuchColumn, edge_columns
+from dmgp.jit.arrays import Array, joined, offsets_of
 from dmgp.runtime.progress import Progress
+from dmgp.runtime.startup import load_kernels
 
 
-def read(comm: Communicator, file: GraphFile, progress: Progress) -> Loaded:
-    paths = comm.on_root(lambda: shards_of(Path(file.path)))
-    sizes, names = comm.on_root(lambda: _survey(paths, file.edge_weights))
-    if len(names) > 2 and not file.edge_weights:
-        note_ignored_values(str(file.path), f"the values in column {names.pop()!r}", progress)
+class _Schema(NamedTuple):
+    columns: list[str]  # Source, target, and any column that could be the weight.
+    named: bool
 
-    low, high = (sum(sizes) * rank // comm.size for rank in (comm.rank, comm.rank + 1))
-    parts: list[list[Array]] = [[] for _ in names]
+
+def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: Progress) -> Loaded:
+    _, schema, choice = comm.on_root(lambda: _survey(sources[0], file))
+    progress.say(f"{file.path}: {choice}")
+    if len(schema.columns) > 2 and not file.edge_weights:
+        note_ignored_values(str(file.path), f"the values in column {schema.columns[2]!r}", progress)
+    columns = schema.columns[: 2 + file.edge_weights]
+    starts = offsets_of(_row_counts(comm, sources, file, schema))
+    low, high = (int(starts[-1]) * rank // comm.size for rank in (comm.rank, comm.rank + 1))
+
+    load_kernels(comm, progress, "dmgp.graph.name_table")
+    names = NameTable() if schema.named else None
+    parts: list[list[Array]] = [[] for _ in columns]
     with comm.agreed_errors():
-        for path, size in zip(paths, sizes, strict=True):
-            for batch in _batches(path, names, low, high) if low < size and high > 0 else ():
-                for index, values in enumerate(batch):
-                    name = f"{path}: the column {names[index]!r}"
-                    parts[index].append(
-                        checked_ids(values, name, file.nodes)
-                        if index < 2
-                        else numbers(values, name)
-                    )
-            low, high = low - size, high - size
+        for shard in np.flatnonzero((starts[:-1] < high) & (starts[1:] > low)).tolist():
+            source, start = sources[shard], int(starts[shard])
+            with _opened(source) as parquet:
+                for batch in _batches(parquet, columns, low - start, high - start):
+                    for index, column in enumerate(columns):
+                        origin = f"{source}: the column {column!r}"
+                        parts[index].append(_checked(batch[column], index, origin, names, file))
     arrays = [
         joined(part, np.result_type(np.uint32, *{each.dtype for each in part})) for part in parts
     ]
     weights = arrays.pop() if file.edge_weights else None
-    return accept_edges(comm, arrays, weights, file.nodes, str(file.path), progress)
+    return accept_edges(comm, arrays, weights, file.nodes, str(file.path), progress, names)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(source: Source) -> Iterator[Any]:
     try:
         import pyarrow.parquet
     except ImportError:
         raise InputError(
-            f"{path}: reading Parquet needs pyarrow; install dmgp's `parquet` extra"
+            f"{source}: reading Parquet needs pyarrow; install dmgp's `parquet` extra"
         ) from None
     try:
-        with pyarrow.parquet.ParquetFile(path) as parquet:
+        with pyarrow.parquet.ParquetFile(source.path) as parquet:
             yield parquet
     except (pyarrow.ArrowException, OSError, UnicodeError) as error:
-        raise InputError(f"{path}: truncated, or not a Parquet file: {error}") from None
+        raise InputError(f"{source}: truncated, or not a Parquet file: {error}") from None
 
 
-def _survey(paths: list[Path], weighted: bool) -> tuple[list[int], list[str]]:
-    """The number of rows of each file, and the names of source, target and any weight."""
-    sizes, chosen = [], []
-    for path in paths:
-        with _opened(path) as parquet:
-            sizes.append(parquet.metadata.num_rows)
-            names = parquet.schema_arrow.names
-        columns = [column for column in edge_columns(names, len(names)) if column is not None]
-        if (
-            max(columns) >= len(names)
-            or len(columns) < 2 + weighted
-            or len(set(names)) < len(names)
-        ):
-            raise InputError(
-                f"{path}: expected {2 + weighted} columns with distinct names, but found {names}"
-            )
-        chosen.append([names[column] for column in columns])
-        if chosen[-1] != chosen[0]:
-            raise InputError(f"{path}: its columns {names} differ from those of {paths[0]}")
-    return sizes, chosen[0]
+def _survey(source: Source, file: GraphFile) -> tuple[int, _Schema, str]:
+    """A file's number of rows, its schema, and the choice of columns in words."""
+    with _opened(source) as parquet:
+        rows, names = parquet.metadata.num_rows, parquet.schema_arrow.names
+        types = [getattr(each, "value_type", each) for each in parquet.schema_arrow.types]
+    try:
+        chosen = edge_columns(names, len(names), file.columns)
+    except NoSuchColumn as error:
+        raise InputError(f"{source}: {error}") from None
+    columns, needed = [column for column in chosen if column is not None], 2 + file.edge_weights
+    if max(columns) >= len(names) or len(columns) < needed or len(set(names)) < len(names):
+        raise InputError(f"{source}: expected {needed} columns with distinct names, not {names}")
+    named = False if file.nodes is not None else file.names
+    if named is None:
+        named = all(
+            "string" in str(types[end]) or "binary" in str(types[end]) for end in columns[:2]
+        )
+    schema = _Schema([names[column] for column in columns], named)
+    return rows, schema, chosen.describe(names, file.edge_weights)
 
 
-def _batches(path: Path, names: list[str], low: int, high: int) -> Iterator[list[Array]]:
+def _row_counts(
+    comm: Communicator, sources: list[Source], file: GraphFile, schema: _Schema
+) -> Array:
+    """Each file's number of rows. All must have this schema. Collective."""
+    counts = np.zeros(len(sources), np.int64)
+    with comm.agreed_errors():
+        for shard in range(comm.rank, len(sources), comm.size):
+            counts[shard], found, _ = _survey(sources[shard], file)
+            if found != schema:
+                raise InputError(
+                    f"{sources[shard]}: its columns {found.columns} differ in name or type "
+                    f"from those of {sources[0]}"
+                )
+    return comm.sum(counts)
+
+
+def _batches(parquet: Any, columns: list[str], low: int, high: int) -> Iterator[Any]:
     """The file's rows from `low` up to `high`, a bounded number at a time."""
-    with _opened(path) as parquet:
-        start = 0
-        for group in range(parquet.num_row_groups):
-            stop = start + parquet.metadata.row_group(group).num_rows
-            wanted = low < stop and start < high
-            for batch in (
-                parquet.iter_batches(row_groups=[group], columns=names, use_threads=False)
-                if wanted
-                else ()
+    stop = 0
+    for group in range(parquet.num_row_groups):
+        start, stop = stop, stop + parquet.metadata.row_group(group).num_rows
+        if low < stop and start < high:
+            for batch in parquet.iter_batches(
+                row_groups=[group], columns=columns, use_threads=False
             ):
-                own = batch[max(0, low - start) : max(0, high - start)]
-                start += len(batch)
-                for name in names:
-                    if own[name].null_count:
-                        raise InputError(f"{path}: the column {name!r} has missing values")
-                yield [own[name].to_numpy(zero_copy_only=False) for name in names]
-            start = stop
+                yield batch[max(0, low - start) : high - start]
+                if (start := start + len(batch)) >= high:
+                    break
+
+
+def _checked(
+    values: Any, index: int, origin: str, names: NameTable | None, file: GraphFile
+) -> Array:
+    """The source, target or weight column of a batch, by its index."""
+    if values.null_count:
+        raise InputError(f"{origin} has missing values")
+    if index < 2 and names is not None:
+        return numbered(_as_names(values), names, origin)
+    array = values.to_numpy(zero_copy_only=False)
+    return checked_ids(array, origin, file.nodes) if index < 2 else numbers(array, origin)
+
+
+def _as_names(values: Any) -> Names:
+    if not len(values):
+        return Names.of([])
+    strings = values.cast("large_string")
+    strings.validate(full=True)
+    _, offsets, text = strings.buffers()
+    whole = Names(np.frombuffer(text or b"", np.uint8), np.frombuffer(offsets, np.int64))
+    names = whole.part(strings.offset, strings.offset + len(strings))
+    return Names(names.text.copy(), names.offsets)

@@ -1,4 +1,4 @@
-"""Reading anyone's partition of a graph."""
+"""Reading anyone's partition of a graph, or the blocks of some fixed nodes."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -6,96 +6,85 @@ from pathlib import Path
 import numpy as np
 
 from dmgp.blocks.balance import check_block_count
-from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
-from dmgp.graph.ownership import even_ranges, move_values
-from dmgp.graph.router import Router
+from dmgp.graph.checking import integers
+from dmgp.graph.names import Names
 from dmgp.io.accept.loaded import Loaded
-from dmgp.io.binary.stored_rows import read_integers
-from dmgp.io.detection import detect
+from dmgp.io.accept.per_node import by_label, by_position, check_count
+from dmgp.io.binary.npy_file import mapped, own_rows
+from dmgp.io.files.source import Source
+from dmgp.io.formats.node_files import open_node_file, read_rows, sniff_rows
 from dmgp.io.output.partitions import HDF5_KIND
-from dmgp.io.text.dialect import Dialect, sniff
-from dmgp.io.text.shares import Body, body_of
-from dmgp.io.text.table import ABSENT, Layout, read_table
-from dmgp.jit.arrays import I32, I64, Array
+from dmgp.io.text.layout import ABSENT, Layout
+from dmgp.io.text.table import KERNELS
+from dmgp.jit.arrays import I32, Array
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
 
+FREE = -1
 
-def read_partition(graph: Loaded, path: Path, k: int | None, progress: Progress) -> tuple[I32, int]:
-    """The blocks of the owned nodes, and k: the one given, or else as in the file. Collective."""
+Listed = tuple[Array | Names | None, Array]  # Any ids or names, and the blocks.
+
+
+def read_partition(
+    graph: Loaded, path: Path, k: int | None, progress: Progress, partial: bool = False
+) -> tuple[I32, int]:
+    """The blocks of the owned nodes, and k: the one given, or else as in the file. Collective.
+
+    If it is `partial`, nodes may be FREE, as are those that a list with ids leaves out.
+    """
     rows, comm = graph.rows, graph.rows.comm
     check_block_count(k or 0, rows.n)
-    load_kernels(comm, progress, "dmgp.io.text.table", "dmgp.graph.router")
-    is_hdf5 = comm.on_root(lambda: detect(path, None)) == "hdf5"
-    ids, blocks = _read_hdf5(comm, path, rows.n) if is_hdf5 else _read_text(comm, path)
-    ranges = comm.ranges(len(blocks))
-    _check_count(path, int(ranges[-1]), rows.n)
+    load_kernels(comm, progress, *KERNELS, "dmgp.graph.router", "dmgp.graph.name_order")
+    source, found = open_node_file(comm, path)
+    if found in ("hdf5", "npy"):
+        with comm.agreed_errors():
+            labels, blocks = (_read_hdf5 if found == "hdf5" else _read_npy)(graph, path, partial)
+            blocks = integers(blocks, f"{path}: the array of blocks", lowest=FREE * partial)
+    else:
+        labels, blocks = _read_text(graph, source, partial, progress)
+    count = comm.sum(len(blocks))
+    if not partial:
+        check_count(str(path), count, rows.n)
+    elif labels is not None and count < rows.n and graph.ids is None and graph.names is None:
+        progress.say(f"{path}: taking its ids as positions from 0")
     if (largest := comm.max(int(blocks.max(initial=0)))) >= min(k or rows.n, 2**31):
         limit = f"k is {k}" if k else f"the graph has {rows.n} nodes"
         raise InputError(
             f"{path}: the block {largest} is out of range: blocks start at 0, and {limit}"
         )
     blocks, k = blocks.astype(np.int32), k or largest + 1
-    if ids is None:
-        return move_values(comm, blocks, ranges, rows.ranges), k
-    ids, own_ids = ids.astype(np.int64), graph.ids
-    if own_ids is None:
-        # Whoever lists the ids of a numbered graph may count from 0 or from 1.
-        own_ids = rows.owned_ids() + min(1, comm.min(int(ids.min(initial=1))))
-    return _match(comm, path, ids, blocks, own_ids), k
+    if labels is None:
+        return by_position(graph, blocks, str(path)), k
+    return by_label(graph, labels, blocks, str(path), "block", FREE if partial else None), k
 
 
-def _check_count(path: Path, count: int, n: int) -> None:
-    if count != n:
-        raise InputError(f"{path}: it assigns {count:,} nodes, but the graph has {n:,}")
-
-
-def _read_hdf5(comm: Communicator, path: Path, n: int) -> tuple[I64 | None, I64]:
+def _read_hdf5(graph: Loaded, path: Path, partial: bool) -> Listed:
     from dmgp.io.binary.hdf5_file import Hdf5Input
 
-    with comm.agreed_errors(), ExitStack() as stack:
+    comm = graph.rows.comm
+    with ExitStack() as stack:
         source = Hdf5Input(path, HDF5_KIND, stack)
-        _check_count(path, source.shape("blocks")[0], n)
-        first, stop = even_ranges(n, comm.size)[comm.rank : comm.rank + 2].tolist()
-        blocks = read_integers(
-            source.reader("blocks", n), first, stop, f"{path}: the array of blocks"
-        )
-        reader = source.optional_reader("ids", n)
-        ids = read_integers(reader, first, stop, f"{path}: the array of ids") if reader else None
-    return ids, blocks
+        if (count := source.shape("blocks")[0]) > graph.rows.n or not partial:
+            check_count(str(path), count, graph.rows.n)
+        first, stop = (count * rank // comm.size for rank in (comm.rank, comm.rank + 1))
+        return source.labels(count, first, stop), source.reader("blocks", count)(first, stop)
 
 
-def _read_text(comm: Communicator, path: Path) -> tuple[Array | None, Array]:
-    dialect, body = comm.on_root(lambda: _open_text(path, comm.size))
-    columns = len([field for field in dialect.fields if field])
+def _read_npy(graph: Loaded, path: Path, partial: bool) -> Listed:
+    if (array := mapped(path)).shape[1:] not in ((), (2,)) or not array.ndim:
+        raise InputError(f"{path}: expected blocks, or rows of id and block, not {array.shape}")
+    rows = own_rows(graph.rows.comm, array)
+    if array.ndim == 1:
+        return None, rows
+    return integers(rows[:, 0], f"{path}: the column of ids"), rows[:, 1]
+
+
+def _read_text(graph: Loaded, source: Source, partial: bool, progress: Progress) -> Listed:
+    dialect, columns = sniff_rows(graph, source, "blocks", progress)
     if columns > 2:
         raise dialect.first_record.error("expected a block, or an id and a block")
-    layout = Layout(dialect.separator, 0, 1 if columns == 2 else ABSENT, ABSENT, columns, columns)
-    (first, second), _ = read_table(comm, [body], [layout], "entry")
-    return (first, second) if columns == 2 else (None, first)
-
-
-def _open_text(path: Path, ranks: int) -> tuple[Dialect, Body]:
-    if (dialect := sniff(path, numbers=1)) is None:
-        raise InputError(f"{path}: found no blocks")
-    return dialect, body_of(path, dialect.first_record.start, ranks)
-
-
-def _match(comm: Communicator, path: Path, ids: I64, blocks: I32, own_ids: I64) -> I32:
-    """Deliver each (id, block) to the rank that owns that id."""
-    firsts = np.array([*comm.collect(own_ids[0] if len(own_ids) else 2**63 - 1), 2**63 - 1])
-    holders = np.flatnonzero(comm.collect(len(own_ids)))
-    owners = holders[np.maximum(np.searchsorted(firsts[holders], ids, side="right") - 1, 0)]
-    router = Router(comm, np.arange(comm.size + 1), owners)
-    ids, blocks = router.send(ids), router.send(blocks)
-    matched = np.full(len(own_ids), -1, np.int32)
-    with comm.agreed_errors():
-        places = np.searchsorted(own_ids, ids)
-        if (foreign := own_ids.take(places, mode="clip") != ids).any():
-            raise InputError(f"{path}: the graph has no node {ids[foreign].min()}")
-        matched[places] = blocks
-    with comm.agreed_errors():
-        if (matched < 0).any():
-            raise InputError(f"{path}: the node {own_ids[matched < 0][0]} has no block")
-    return matched
+    ids, blocks = (0, 1) if columns == 2 else (ABSENT, 0)
+    layout = Layout(dialect.separator, ids, blocks, ABSENT, columns, columns, free=int(partial))
+    labels, table = read_rows(graph, dialect, layout, "entry")
+    return labels, table.keys[1].astype(np.int64) + FREE if partial else table.keys[1]

@@ -1,111 +1,199 @@
-"""Sharing the lines of text files among the ranks by bytes, and naming the line of an error."""
+"""Sharing the lines of text files among ranks and threads, and naming the line of an error.
+
+The files lie end to end, and each rank takes an equal stretch of their bytes. It reads its part of
+a plain file by itself. A packed file goes to the ranks whose stretches are centred in it, as a
+team in which one unpacks and deals; or whole to one rank, if it is too small to hold a centre.
+"""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
-from dmgp.io.text.streams import open_text
+from dmgp.io.files.copies import unlike_the_roots
+from dmgp.io.files.dealing import deal
+from dmgp.io.files.source import Source
+from dmgp.io.text.heads import quoted
+from dmgp.io.text.streams import TextStream, is_plain, open_text
 from dmgp.jit.arrays import U8
+from dmgp.jit.threads import in_parallel, thread_count
+
+T = TypeVar("T")
 
 BLOCK_BYTES = 1 << 21
-_UNMEASURED = 1 << 62
-_LONGEST_HEADER_LINE = 1 << 20
+END = 1 << 62  # An offset beyond any file.
+_USUAL_GROWTH = 4  # Of text, when it is unpacked.
 
 
-class Line(NamedTuple):
-    """A line near the start of a file, for reading headers."""
+class Share(NamedTuple):
+    """The lines of a source that start from `low` up to `high`, or those dealt within a team."""
 
-    path: Path
-    number: int
-    start: int
-    stop: int
-    text: str
+    number: int  # Of the source.
+    source: Source
+    low: int = 0
+    high: int = END
+    team: range | None = None
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.number}: {cause}")
-
-
-@dataclass(frozen=True)
-class Body:
-    """The bytes of a file that follow its header."""
-
-    path: Path
-    start: int
-    stop: int
+    def after(self, header_bytes: int) -> "Share":
+        return self._replace(low=max(self.low, header_bytes))
 
 
 @dataclass(frozen=True)
 class Block:
     """Whole lines. The last one ends in a newline."""
 
-    body: int
-    path: Path
+    share: Share
     offset: int
     text: U8
 
-    def error(self, position: int, cause: str) -> InputError:
+    def error(self, position: int, cause: str) -> "Flaw":
         """An error at this byte. A `{}` in the cause stands for the word that starts there."""
         word = re.match(rb"[^\s;]*", self.text[position : position + 40].tobytes())
         shown = quoted(word[0].decode(errors="replace").rstrip(",") if word else "")
-        line, end = 1, self.offset + position
-        with open_text(self.path) as stream:
-            while data := stream.read(min(BLOCK_BYTES, max(0, end - stream.offset))):
+        return Flaw(self.share, self.offset + position, cause.replace("{}", shown))
+
+
+@dataclass
+class Flaw(Exception):
+    """An error whose line is yet to be counted, which only the first one is worth."""
+
+    share: Share
+    offset: int
+    cause: str
+
+    def with_line(self) -> InputError:
+        if self.offset == END:
+            return InputError(self.cause)
+        line = 1
+        with open_text(self.share.source) as stream:
+            while data := stream.read(min(BLOCK_BYTES, max(0, self.offset - stream.offset))):
                 line += data.count(b"\n")
-        return InputError(f"{self.path}, line {line}: {cause.replace('{}', shown)}")
+        return InputError(f"{self.share.source}, line {line}: {self.cause}")
 
 
-def quoted(text: str) -> str:
-    """A piece of the user's file, short and without control characters."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def first_lines(path: Path) -> Iterator[Line]:
-    """The file's lines, each cut short if it is very long."""
-    with open_text(path) as stream:
-        number, start = 1, stream.offset
-        while data := stream.readline(_LONGEST_HEADER_LINE):
-            rest = data
-            while rest and not rest.endswith(b"\n"):
-                rest = stream.readline(_LONGEST_HEADER_LINE)
-            text = data.decode(errors="replace").rstrip("\r\n")
-            yield Line(path, number, start, stream.offset, text)
-            number, start = number + 1, stream.offset
-
-
-def body_of(path: Path, start: int, ranks: int) -> Body:
-    """Find the file's end. An archive is unpacked for that only if ranks have to share it."""
-    with open_text(path) as stream:
-        if ranks == 1 and not stream.is_plain:
-            return Body(path, start, _UNMEASURED)
-        stream.skip_to(_UNMEASURED)
-        return Body(path, start, stream.offset)
-
-
-def own_blocks(comm: Communicator, bodies: Sequence[Body]) -> Iterator[Block]:
-    """The lines that start in this rank's share of all the bytes. Does not communicate."""
-    total = sum(body.stop - body.start for body in bodies)
+def own_shares(comm: Communicator, sources: Sequence[Source]) -> list[Share]:
+    """What this rank is to read. Collective."""
+    packed = np.zeros(len(sources), np.int64)
+    with comm.agreed_errors():
+        for number in range(comm.rank, len(sources), comm.size):
+            packed[number] = not is_plain(sources[number])
+    packed = comm.max(packed)
+    lengths = np.maximum([source.size for source in sources], 1) * _USUAL_GROWTH**packed
+    total, shares, start = int(lengths.sum()), [], 0
     low, high = total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size
-    for index, body in enumerate(bodies):
-        size = body.stop - body.start
-        if max(low, 0) < min(high, size):
-            yield from _blocks(index, body, body.start + max(low, 0), body.start + min(high, size))
-        low, high = low - size, high - size
+    for number, length in enumerate(lengths.tolist()):
+        if packed[number]:
+            if comm.rank in (team := _team(comm.size, start, start + length, total)):
+                shares.append(Share(number, sources[number], team=team))
+        elif max(low, start) < min(high, start + length):
+            stretch = max(low - start, 0), min(high - start, length)
+            shares.append(Share(number, sources[number], *stretch))
+        start += length
+    # No rank is in two teams. It joins its team first, so that nobody waits for its other work.
+    return sorted(shares, key=lambda share: len(share.team or ()) < 2)
 
 
-def _blocks(index: int, body: Body, start: int, stop: int) -> Iterator[Block]:
-    with open_text(body.path) as stream:
-        stream.skip_to(max(body.start, start - 1))
-        if start > body.start:
-            stream.readline()
-        while (offset := stream.offset) < stop and (
-            data := stream.read(min(BLOCK_BYTES, stop - offset))
-        ):
-            if not data.endswith(b"\n"):
-                data += stream.readline().removesuffix(b"\n") + b"\n"
-            yield Block(index, body.path, offset, np.frombuffer(data, np.uint8))
+def shares_after(comm: Communicator, source: Source, header_bytes: int) -> list[Share]:
+    """This rank's part of one file, if any, without the header. Collective."""
+    return [share.after(header_bytes) for share in own_shares(comm, [source])]
+
+
+def parse_shares(
+    comm: Communicator, shares: Sequence[Share], parse: Callable[[Block], T], in_order: bool
+) -> list[T]:
+    """Parse this rank's blocks on its threads. All ranks raise the first flaw. Collective.
+
+    With `in_order`, the ranks' blocks of a single file follow each other as in the file. Without,
+    a packed file's blocks are dealt in turn, which keeps all ranks busy.
+    """
+    results: list[T] = []
+    flaw = None
+    try:
+        for share in shares:
+            _parse_share(share, _blocks(comm, share, in_order), parse, results)
+    except Flaw as found:
+        flaw = found
+    if (number := comm.min(flaw.share.number if flaw else END)) < END:
+        flaw = flaw if flaw and flaw.share.number == number else None
+        offset = comm.min(flaw.offset if flaw else END)
+        with comm.agreed_errors():
+            if flaw and flaw.offset == offset:
+                raise flaw.with_line()
+    return results
+
+
+def _team(ranks: int, start: int, stop: int, total: int) -> range:
+    first, last = (-((total - 2 * ranks * at) // (2 * total)) for at in (start, stop))
+    alone = (start + stop) * ranks // (2 * total)
+    return range(first, last) or range(alone, alone + 1)
+
+
+def _parse_share(
+    share: Share,
+    blocks: Generator[Block, None, None],
+    parse: Callable[[Block], T],
+    results: list[T],
+) -> None:
+    def attempt(block: Block) -> T | Flaw:
+        try:
+            return parse(block)
+        except Flaw as flaw:
+            return flaw
+
+    try:
+        while batch := list(islice(blocks, thread_count())):
+            for result in in_parallel(attempt, batch):
+                if isinstance(result, Flaw):
+                    blocks.close()
+                    raise result
+                results.append(result)
+    except InputError as error:
+        raise Flaw(share, END, str(error)) from None
+
+
+def _blocks(comm: Communicator, share: Share, in_order: bool) -> Generator[Block, None, None]:
+    if share.team is None:
+        with open_text(share.source) as stream:
+            if (size := share.source.path.stat().st_size) != share.source.size:
+                sizes = f"it has {size:,} bytes, not {share.source.size:,}"
+                raise unlike_the_roots(comm, share.source, sizes)
+            for offset, data in _whole_lines(stream, share):
+                yield Block(share, offset, np.frombuffer(data, np.uint8))
+        return
+    pieces = deal(comm, share.team, _unpacked(share, share.team, in_order))
+    for piece in pieces:
+        try:
+            yield Block(share, int.from_bytes(piece[-8:].tobytes()), piece[:-8])
+        except GeneratorExit:
+            pieces.close()
+            raise
+
+
+def _unpacked(share: Share, team: range, in_order: bool) -> Iterator[tuple[int, U8]]:
+    """Each block, followed by its offset in 8 bytes, and the rank that it is for."""
+    with open_text(share.source) as stream:
+        used = 0
+        for turn, (offset, data) in enumerate(_whole_lines(stream, share), 1):
+            # The text's length is unknown, so stretches are measured in stored bytes.
+            stretch = min(used * len(team) // max(share.source.size, 1), len(team) - 1)
+            used = stream.content.stored_offset()
+            data += offset.to_bytes(8)
+            yield team[stretch if in_order else turn % len(team)], np.frombuffer(data, np.uint8)
+        stream.content.finish()
+
+
+def _whole_lines(stream: TextStream, share: Share) -> Iterator[tuple[int, bytearray]]:
+    if share.low > stream.offset:
+        stream.skip_to(share.low - 1)
+        stream.readline()
+    while (offset := stream.offset) < share.high and (
+        data := stream.read(min(BLOCK_BYTES, share.high - offset))
+    ):
+        if not data.endswith(b"\n"):
+            data += stream.readline().removesuffix(b"\n") + b"\n"
+        yield offset, data

@@ -1,0 +1,51 @@
+"""Checks on the arrays that the caller's ranks pass."""
+
+from typing import Any
+
+import numpy as np
+
+from dmgp.comm.communicator import Communicator
+from dmgp.errors import InputError
+from dmgp.graph.checking import numbers
+from dmgp.jit.arrays import Array
+
+
+def on_this_rank(comm: Communicator) -> str:
+    """For messages, after an argument's name."""
+    return f" on rank {comm.rank}" if comm.size > 1 else ""
+
+
+def is_same_everywhere(comm: Communicator, value: Any) -> bool:
+    """Collective."""
+    return not comm.max(int(value != comm.broadcast(value)))
+
+
+def sized(values: Any, name: str, length: int, dimensions: tuple[int, ...] = (1,)) -> Array | None:
+    if values is None:
+        return None
+    array = numbers(values, name, dimensions)
+    if len(array) != length:
+        raise InputError(f"{name} must have {length} entries, not {len(array)}")
+    return array
+
+
+def agreed_columns(comm: Communicator, weights: Array | None, items: int, name: str) -> int | None:
+    """How many weights each item has, if any. A rank without items has no say."""
+    columns = -1 if weights is None else weights.size // max(1, items)
+    most, minus_fewest = comm.max(np.array([columns, -columns] if items else [-1, -(2**62)]))
+    if most == 0 or most > -minus_fewest:
+        raise InputError(f"{name} must be given on all ranks or on none, with equally many columns")
+    return int(most) if most > 0 else None
+
+
+def or_empty(weights: Array | None) -> Array:
+    return np.empty(0, np.int64) if weights is None else weights
+
+
+def weight_table(comm: Communicator, weights: Array | None, nodes: int) -> Array | None:
+    """Node weights with a column per kind, in one shape and type on all ranks. Collective."""
+    if (kinds := agreed_columns(comm, weights, nodes, "node_weights")) is None:
+        return None
+    weights = or_empty(weights if nodes else None)
+    is_float = comm.max(int(weights.dtype.kind == "f"))
+    return weights.astype(np.float64 if is_float else np.uint64).reshape(nodes, kinds)

@@ -1,0 +1,128 @@
+"""Choosing the columns of an edge table: as the user says, as its header says, or by position."""
+
+import re
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+Wanted = Sequence[str | int] | None  # Names, or numbers from 1.
+
+_SOURCES = {"source", "src", "from", "u", "tail", "fromnodeid", "node1", "id1"}
+_SOURCES |= {"startid", "sourceid"}
+_TARGETS = {"target", "dst", "dest", "destination", "to", "v", "head", "tonodeid", "node2", "id2"}
+_TARGETS |= {"endid", "targetid"}
+_WEIGHTS = {"weight", "weights", "w", "edgeweight"}
+_INDEXES = {"", "unnamed0", "index", "indexlevel0"}
+_ROW_NUMBER = re.compile("(row|line|edge|record)(id|no|nr|num|number|index|idx)|row|eid|no|nr")
+_DATES = {"date", "time", "timestamp", "datetime", "ts", "created", "updated", "modified"}
+_DATES |= {"creationdate", "year", "month", "day"}
+# The words in which the names of twin columns differ, as in Person1Id and Person2Id.
+_OPPOSITES = {("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"), ("from", "to")}
+_OPPOSITES |= {("source", "target"), ("src", "dst"), ("src", "dest"), ("start", "end")}
+_OPPOSITES |= {("source", "destination"), ("origin", "destination"), ("sender", "receiver")}
+_OPPOSITES |= {("row", "col"), ("row", "column"), ("parent", "child"), ("left", "right")}
+_OF_NODES = {"id", "node", "vertex", "user", "person"}
+
+
+class Columns(NamedTuple):
+    """Positions from 0."""
+
+    source: int
+    target: int
+    weight: int | None  # The column that would be the weight, if weights are asked for.
+
+    def describe(self, names: Sequence[str], weighted: bool) -> str:
+        def one(column: int) -> str:
+            named = column < len(names) and names[column]
+            return f"{column + 1} ({names[column][:60]!r})" if named else str(column + 1)
+
+        ends = f"taking the columns {one(self.source)} and {one(self.target)} as an edge's ends"
+        weight = "" if self.weight is None or not weighted else f", {one(self.weight)} as weight"
+        return f"{ends}{weight}; --columns picks others"
+
+
+class NoSuchColumn(LookupError):
+    """Its message is for the user."""
+
+
+def edge_columns(names: Sequence[str], count: int, wanted: Wanted = None) -> Columns:
+    """The columns of a table of `count` columns, with these names or none."""
+    keys = [_key(name) for name in names] or ["?"] * count
+    free = [column for column in range(count) if keys[column] not in _INDEXES]
+    weight = next((column for column in free if keys[column] in _WEIGHTS), None)
+    if wanted:
+        source, target, *third = (_find(column, names, count) for column in wanted)
+        if len({source, target, *third}) < len(wanted):
+            raise NoSuchColumn("--columns names one column twice")
+        weight = third[0] if third else None if weight in (source, target) else weight
+    else:
+        source, target = _known_ends(keys) or _likely_ends(names, set(free) - {weight}, count)
+    rest = (column for column in free if column > max(source, target))
+    return Columns(source, target, next(rest, None) if weight is None else weight)
+
+
+def names_an_end(fields: Sequence[str]) -> bool:
+    return bool({_key(field) for field in fields} & (_SOURCES | _TARGETS))
+
+
+def names_both_ends(fields: Sequence[str]) -> bool:
+    """Whether a row has names such as source and target, or twins."""
+    keys = [_key(field) for field in fields]
+    pairs = combinations(fields[:100], 2)
+    return bool(_known_ends(keys)) or any(a != b and _are_twins(a, b) for a, b in pairs)
+
+
+def _find(column: str | int, names: Sequence[str], count: int) -> int:
+    if isinstance(column, int):
+        if column > count:
+            raise NoSuchColumn(f"--columns asks for column {column}, but there are only {count}")
+        return column - 1
+    exact = [at for at, name in enumerate(names) if name == column]
+    found = exact or [at for at, name in enumerate(names) if name.lower() == column.lower()]
+    if len(found) != 1:
+        header = f"the header has {list(names)}" if names else "there is no header row"
+        raise NoSuchColumn(f"--columns needs one column named {column!r}, but {header}")
+    return found[0]
+
+
+def _known_ends(keys: list[str]) -> tuple[int, int] | None:
+    source = next((column for column, key in enumerate(keys) if key in _SOURCES), None)
+    target = next((column for column, key in enumerate(keys) if key in _TARGETS), None)
+    return None if source is None or target is None else (source, target)
+
+
+def _likely_ends(names: Sequence[str], columns: set[int], count: int) -> tuple[int, int]:
+    """Twins, or else the first two columns that are no date and no row number."""
+    free = sorted(columns)
+    undated = [column for column in free if not names or not _is_date(names[column])]
+    likely = [at for at in undated if not names or not _ROW_NUMBER.fullmatch(_key(names[at]))]
+    for pair in combinations(undated[:100] if names else (), 2):
+        # Twins further right, such as lat1 and lat2, may only describe the ends.
+        leads = len(likely) < 2 or pair[0] <= likely[1]
+        first, second = names[pair[0]], names[pair[1]]
+        if _are_twins(first, second) and (leads or _OF_NODES & set(_words(first))):
+            return pair
+    source, target, *_ = *(likely if len(likely) > 1 else free), count, count + 1
+    return source, target
+
+
+def _are_twins(first: str, second: str) -> bool:
+    ones, others = _words(first), _words(second)
+    # Exports tell equal names apart by a suffix, as in Person.id and Person.id.1.
+    if ones and others in (ones, [*ones, "1"], [*ones, "2"]):
+        return True
+    differing = [pair for pair in zip(ones, others, strict=False) if pair[0] != pair[1]]
+    return len(ones) == len(others) and len(differing) == 1 and differing[0] in _OPPOSITES
+
+
+def _is_date(name: str) -> bool:
+    words = set(_words(name))
+    return bool(words & _DATES) and not words & {"by", *_OF_NODES}
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"\d+|[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())

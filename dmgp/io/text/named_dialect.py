@@ -1,0 +1,145 @@
+"""Telling whether a table's nodes have names, and how such a table is written.
+
+Any line could be a record of names, so no single line settles anything. The separator is the one
+that gives most lines of a sample equally many fields.
+"""
+
+import csv
+import re
+from collections import Counter
+
+from dmgp.errors import InputError
+from dmgp.io.files.source import Source
+from dmgp.io.text.columns import NoSuchColumn, Wanted, edge_columns, names_both_ends
+from dmgp.io.text.dialect import COMMENT, MOST_HEADING_LINES, NUMBER, Dialect, sniff, split
+from dmgp.io.text.heads import Line, first_lines, sample_of
+from dmgp.io.text.layout import ANY_BLANKS
+
+# A name may start with # or %, so here a comment's mark is followed by a blank.
+_SURE_COMMENT = re.compile(r"[ \t]*[#%/]*(#|%|//)(\s|$)")
+# What stands in a column of numbers by accident: a missing value, a date, grouped digits.
+_NO_NAME = re.compile(
+    r"|nan?|n/a|null|none|-?inf|[-?]|#n/a|#[a-z/0]+[!?]|\d{1,3}([ ,'\u2019\xa0\u202f]\d{3})+"
+    r"|(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([ t]\d.*)?",
+    re.IGNORECASE,
+)
+_SEPARATORS = (*b"\t;,|", ANY_BLANKS)
+
+Row = tuple[Line, list[str]]
+
+
+def holds_names(source: Source, wanted: Wanted, header: bool | None) -> bool | None:
+    """Whether half of the first ids are words, so that they are no strays. None without records."""
+    try:
+        dialect = sniff(source, wanted, header) or sniff_named_edges(source, wanted, header)
+    except InputError:
+        if (dialect := sniff_named_edges(source, wanted, header)) is None:
+            return False
+    if dialect is None:
+        return None
+    start, separator = dialect.first_record.start, dialect.separator
+    lines = [line for line in _sample(source) if line.start >= start]
+    rows = [split(line.text, separator) for line in lines if not COMMENT.match(line.text)]
+    try:
+        ends = edge_columns(dialect.names, len(dialect.fields), wanted)[:2]
+    except NoSuchColumn:
+        return False
+    ids = [[row[end] for end in ends] for row in rows if len(row) > max(ends)]
+    if ids and not dialect.names and header is None and all(map(_is_word, ids[0])):
+        # This row may be a header, so it is no evidence.
+        if len(lines) == 1:
+            return None
+        ids = ids[1:]
+    words = [word for pair in ids for word in pair if _is_word(word)]
+    return len(set(words)) > 1 and len(words) >= len(ids) and "\0" not in "".join(words)
+
+
+def sniff_named_edges(source: Source, wanted: Wanted, header: bool | None) -> Dialect | None:
+    """None if the file has no records. `header` is the user's word on the first row."""
+    separator, rows = _rows(source)
+    if not rows:
+        return None
+    count = _usual_count([fields for _, fields in rows])[0]
+    # A title is narrower than the table, or pads its line with empty cells.
+    titles = next((at for at, row in enumerate(rows) if sum(map(bool, row[1])) >= count - 1 > 0), 0)
+    titles += len(rows[titles][1]) < count and len(rows) > titles + 1
+    if header is None:
+        by_name = any(isinstance(column, str) for column in wanted or ())
+        header = by_name or _is_header([fields for _, fields in rows[titles:]])
+    return _dialect(separator, rows, min(titles, MOST_HEADING_LINES) + 1 if header else 0)
+
+
+def sniff_named_values(source: Source) -> Dialect | None:
+    """The dialect of lines with a name and numbers, or with a number alone."""
+    separator, rows = _rows(source)
+    numbered = (at for at, row in enumerate(rows) if NUMBER.fullmatch([*filter(None, row[1])][-1]))
+    headings = next(numbered, 0)
+    return _dialect(separator, rows, headings if headings <= MOST_HEADING_LINES else 0)
+
+
+def _dialect(separator: int, rows: list[Row], headings: int) -> Dialect | None:
+    if headings >= len(rows):
+        return None
+    line, fields = rows[headings]
+    names = rows[headings - 1][1] if headings else []
+    if len(names) == len(fields) - 1 >= 2 and fields[0].isdecimal():
+        names = ["", *names]  # R writes no name for its column of row numbers.
+    names = names if len(names) == len(fields) else []
+    return Dialect(line, separator, fields, names, [line for line, _ in rows[:headings]], [])
+
+
+def _is_header(rows: list[list[str]]) -> bool:
+    first, later = rows[0], rows[1:]
+    if later and not first[0] and later[0][0].isdecimal():
+        return True  # pandas leaves its index unnamed.
+    for column, name in enumerate(first):
+        below = [row[column] for row in later if column < len(row)]
+        if column >= 2 and _is_word(name) and below and all(map(NUMBER.fullmatch, below)):
+            return True
+    # Nodes too may be called u and v, or n1 and n2. Then the names below look alike.
+    shapes = {shape for row in later for shape in map(_shape, row) if "?" in shape}
+    return names_both_ends(first) and not shapes & set(map(_shape, first))
+
+
+def _shape(name: str) -> str:
+    """The name with a ? for each number and each lone letter."""
+    return re.sub(r"\d+|(?<![^\W_])[^\W_](?![^\W_])", "?", name)
+
+
+def _is_word(field: str) -> bool:
+    return not NUMBER.fullmatch(field) and not _NO_NAME.fullmatch(field)
+
+
+def _sample(source: Source) -> list[Line]:
+    lines = first_lines(source)
+    return sample_of(at for at in lines if at.text.strip() and not _SURE_COMMENT.match(at.text))[0]
+
+
+def _rows(source: Source) -> tuple[int, list[Row]]:
+    """The separator, and the first lines that have any fields."""
+    lines = _sample(source)
+    tables = {mark: [_split(line.text, mark) for line in lines] for mark in _SEPARATORS}
+    separator = max(_SEPARATORS, key=lambda mark: _usual_count(tables[mark])[1])
+    count, agreeing = _usual_count(tables[separator])
+    separator = separator if agreeing else ANY_BLANKS
+    rows = [row for row in zip(lines, tables[separator], strict=True) if any(row[1])]
+    while rows and COMMENT.match(rows[0][0].text) and len(rows[0][1]) != count:
+        del rows[0]
+    return separator, rows
+
+
+def _usual_count(table: list[list[str]]) -> tuple[int, int]:
+    """The commonest number of fields, and how many rows have it if it is above 1."""
+    count, rows = max(Counter(map(len, table)).items(), key=lambda at: at[::-1], default=(1, 0))
+    return count, rows * (count > 1)
+
+
+def _split(text: str, separator: int) -> list[str]:
+    text = text[:100_000].replace("\r", "")
+    if separator == ANY_BLANKS:
+        fields = re.findall(r'\{.*|"(?:[^"]|"")*"|#\s.*|[^ \t]+', text)
+        return [field.strip('"') for field in fields if not re.match(r"#(\s|$)", field)]
+    # The commas in NetworkX's attributes separate nothing.
+    text = re.sub(r" \{'.*\}$", " {}", text)
+    fields = next(csv.reader([text], delimiter=chr(separator), skipinitialspace=True), [])
+    return [field.strip(" \t") for field in fields]
