@@ -1,9 +1,14 @@
 """Reading a file on all ranks and looking at the whole result."""
 
 import io
+import tarfile
+import zipfile
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from oracles import gathered, matrix_of
 
 from dmgp import GraphFile
@@ -15,6 +20,48 @@ def saved(writer):
     buffer = io.BytesIO()
     writer(buffer)
     return buffer.getvalue()
+
+
+def hdf5(attributes=None, **datasets):
+    def write(buffer):
+        with h5py.File(buffer, "w") as file:
+            file.attrs.update(
+                {"format": np.bytes_("dmgp-graph"), "version": 1}
+                if attributes is None
+                else attributes
+            )
+            file.update({"xadj": [0, 1, 2], "adjncy": [1, 0], **datasets})
+
+    return saved(write)
+
+
+def parquet(**columns):
+    return saved(lambda file: pq.write_table(pa.table(columns), file))
+
+
+def tar(members, compression=""):
+    def write(buffer):
+        with tarfile.open(fileobj=buffer, mode=f"w:{compression}") as archive:
+            for name, content in members.items():
+                data = content.encode() if isinstance(content, str) else content
+                entry = tarfile.TarInfo(name)
+                entry.size = len(data)
+                archive.addfile(entry, io.BytesIO(data))
+
+    return saved(write)
+
+
+def zipped(members):
+    def write(buffer):
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for name, content in members.items():
+                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+    return saved(write)
+
+
+def zstd(data):
+    return pa.compress(data, "zstd", asbytes=True)
 
 
 class Notices(Progress):
@@ -32,12 +79,19 @@ def load(comm, path, **options):
 
 
 def read(comm, path, **options):
+    return read_any(comm, GraphFile(path, **options))
+
+
+def read_any(comm, graph, node_weights=None):
     progress = Notices()
-    loaded = read_graph(comm, GraphFile(path, **options), progress)
+    loaded = read_graph(comm, graph, progress, node_weights)
+    names = loaded.names
     return SimpleNamespace(
         matrix=matrix_of(loaded.rows),
         node_weights=gathered(comm, loaded.rows.node_weights),
         ids=None if loaded.ids is None else gathered(comm, loaded.ids),
+        names=None if names is None else np.concatenate(comm.collect(names.as_array())).tolist(),
+        node_scales=loaded.node_weight_scales,
         scale=loaded.weight_scale,
         notices=progress.said,
         arcs_per_rank=comm.collect(len(loaded.rows.neighbours)),

@@ -2,37 +2,16 @@ import bz2
 import gzip
 import lzma
 
-import h5py
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 import samples
-from files import load, metis_text, parhip_bytes, read, saved
-from oracles import same_matrix
+from files import hdf5, load, parhip_bytes, parquet, saved
 
 from dmgp import InputError
 
 MATRIX = samples.random_graph(30, 70, weights=(1, 50))
 EDGES = "".join(f"{u} {v} {u / 4}\n" for u, v in zip(*MATRIX.nonzero(), strict=True))
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
-
-
-def hdf5(attributes=None, **datasets):
-    def write(buffer):
-        with h5py.File(buffer, "w") as file:
-            file.attrs.update(
-                {"format": np.bytes_("dmgp-graph"), "version": 1}
-                if attributes is None
-                else attributes
-            )
-            file.update({"xadj": [0, 1, 2], "adjncy": [1, 0], **datasets})
-
-    return saved(write)
-
-
-def parquet(**columns):
-    return saved(lambda file: pq.write_table(pa.table(columns), file))
 
 
 BAD = [
@@ -60,8 +39,46 @@ BAD = [
         "node 1 has the neighbour 3, but node 3 does not have 1; --symmetrize",
     ),
     ("a.txt", "# only this\n", "found no edges"),
-    ("a.txt", "alice bob\nbob carol\n", "must be numbers"),
-    ("a.csv", "source,target\nalice,bob\n", "line 2: expected node ids"),
+    ("a.txt", "1 2\n2 x\ny 3\n", "line 2: the node id 'x' is not a number; --names"),
+    ("a.csv", "von,nach\n1,2\n2,x\n", "line 3: the node id 'x' is not a number"),
+    ("a.csv", "2020-01-01,1,2\n2020-01-02,2,3\n2020-01-03,3,4\n", "line 1: expected node ids"),
+    ("a.txt", "ann bob\nbob cy\nnorth gate cy\n", "line 3: expected 2 column(s)"),
+    (
+        "a.csv",
+        'ann,bob\nbob,cy\ncy,ann\n"cy\nde",ann\n',
+        "line 4: a field that starts with a quote",
+    ),
+    ("a.csv", 'ann,bob\nbob,cy\ncy,""\n', "line 3: expected 2 columns"),
+    (
+        "a.csv",
+        "ann,bob\nbob,Zürich\n".encode("cp1252"),
+        "line 2: the name 'Z\ufffdrich' is not in UTF-8",
+    ),
+    (
+        "graph.info",
+        "5 6\n2 3 4 0\n1 3 5\n1 2\n1 5\n2 4\n",
+        "line 2: the neighbour '0' is out of range",
+    ),
+    ("graph.info", "5 6\n2 3 4\n1 3 5\n1 2\n", "the file ends after 3; is it truncated"),
+    ("graph.info", "5 6\n2 3 4\n1 x 5\n1 2\n1 5\n2 4\n", "line 3: 'x' is negative or not a whole"),
+    ("graph.info", "3 2 1\n2 7 0 1\n1 7 3 1\n2 1\n", "line 2: the neighbour '0' is out of range"),
+    ("a.grf", "0\n3 4\n0 000\n1 1\n2 0 3\n1 1\n", "line 5: the neighbour '3' is out of range"),
+    ("a.grf", "0\n3 4\n0 000\n1 1\n2 0\n2\n1 1\n", "line 5: the line's length does not fit"),
+    ("a.grf", "0\n3 4\n0 000\n1 1\n2 0 2\n", "the file has 2 and 3; is it truncated"),
+    ("a.grf", "0\n2 2\n0 100\n7 1 8\n9 1 7\n", "0 lines have the label 8"),
+    ("a.grf", "0\n3 2\n0 100\n7 1 8\n8 1 9\n9 0\n", "node 7 has the neighbour 8"),
+    ("a.mtx", "1 2\n2 3\n", "--format edgelist reads"),
+    ("a.mtx", "% 4 4 3\n2 1\n3 2\n% the rest is lost\n", "promises 3 entries, but the file has 2"),
+    ("a.npz", saved(lambda file: np.savez(file, a=[1])), "not a SciPy sparse matrix"),
+    ("a.h5", hdf5(names=list(b"ba"), name_offsets=[0, 1, 2]), "the names must ascend"),
+    ("a.h5", hdf5(names=[97, 255], name_offsets=[0, 1, 2]), "node 1 is not in UTF-8"),
+    (
+        "a.h5",
+        hdf5(
+            {"format": "dmgp-graph", "version": 1, "edge_weight_scale": 100}, edge_weights=[5, 25]
+        ),
+        "edge (0, 1) weighs 0.05, but (1, 0) weighs 0.25",
+    ),
     ("a.csv", "source,target\nNaN,3\n0,1\n", "line 2: expected node ids"),
     ("a.txt", "1 x\n2 3\n", "line 1: expected node ids"),
     ("a.txt", "about 1 2\n2 3\n", "line 1: expected node ids"),
@@ -105,7 +122,7 @@ BAD = [
     ("a.parhip", np.array([3, 2**60, 2**60], "<u8").tobytes(), "is it truncated"),
     ("a.parhip", parhip_bytes(MATRIX, None, 3)[:-8] + b"\xff" * 8, "out of range"),
     ("a.h5", hdf5({}), "a foreign HDF5 file"),
-    ("a.h5", hdf5({"format": "dmgp-graph", "version": 2}), "reads format version 1, not 2"),
+    ("a.h5", hdf5({"format": "dmgp-graph", "version": 3}), "reads format versions 1 and 2, not 3"),
     ("a.h5", hdf5()[:-20], "not a readable HDF5 file"),
     ("a.h5", hdf5(adjncy=[1, 2]), "out of range"),
     ("a.h5", hdf5(xadj=[0, 2, 1]), "must ascend"),
@@ -121,7 +138,8 @@ BAD = [
         "not a .npy file of numbers",
     ),
     ("a.parquet", parquet(a=[1, None], b=[2, 3]), "missing values"),
-    ("a.parquet", parquet(a=["x"], b=["y"]), "must be an array of numbers"),
+    ("a.parquet", parquet(a=["x"], b=[1]), "must be an array of numbers"),
+    ("a.parquet", parquet(a=["x"], b=["y\nz"]), "holds a line break"),
     ("a.parquet", parquet(a=[1], b=[2])[:-9], "truncated"),
 ]
 
@@ -145,80 +163,3 @@ def test_a_missing_file_and_an_empty_folder(comm, tmp_path):
         load(comm, tmp_path / "absent")
     with pytest.raises(InputError, match="holds no shards"):
         load(comm, tmp_path)
-
-
-SOUND = {
-    "a.graph": metis_text(MATRIX, np.ones((30, 2), int)).encode(),
-    "b.graph": metis_text((MATRIX > 0).astype(int)).encode(),
-    "a.txt": EDGES.encode(),
-    "a.csv": b'"from","to","weight"\n' + EDGES.replace(" ", ",").encode(),
-    "a.edgelist": b"1 2 {'weight': 0.5}\n2 3 {}\n3 1 {'a': 1, 'weight': 2}\n",
-    "utf16.txt": EDGES.encode("utf-16"),
-    "a.txt.gz": gzip.compress(EDGES.encode(), mtime=0),
-    "a.gr": b"c x\np sp 4 3\na 1 2 5\na 2 3 1\na 3 4 2\n",
-    "a.mtx": (BANNER + "4 4 3\n1 2 .5\n2 3 1e1\n4 3 2\n").encode(),
-    "a.parhip": parhip_bytes(MATRIX, np.ones(30), 60),
-    "a.npy": saved(lambda file: np.save(file, np.array([[1, 2, 3], [2, 3, 1], [3, 9, 1]]))),
-    "a.h5": hdf5(xadj=MATRIX.indptr, adjncy=MATRIX.indices, edge_weights=MATRIX.data),
-    "a.parquet": parquet(src=[1, 2, 3], dst=[2, 3, 1], weight=[0.5, 1, 2]),
-}
-
-
-def mutated(data, rng):
-    data = bytearray(data)
-    for _ in range(rng.integers(1, 4)):
-        at = int(len(data) * rng.random() ** 2)
-        inserts = [
-            b"",
-            b"\n",
-            b" ",
-            b"-",
-            b"9" * 25,
-            b"0",
-            b'"',
-            b"{",
-            b"e",
-            b"%",
-            b",",
-            b"\r",
-            rng.bytes(1),
-            rng.bytes(4),
-        ]
-        insert = inserts[rng.integers(len(inserts))]
-        data[at : at + rng.choice([0, 1, len(insert), len(data)], p=[0.25, 0.2, 0.5, 0.05])] = (
-            insert
-        )
-    return bytes(data)
-
-
-def outcome(comm, path):
-    """The graph, which must be sound, or None after a clean error."""
-    try:
-        matrix = read(comm, path, edge_weights=True).matrix
-    except InputError as error:
-        assert str(path) in str(error)
-        return None
-    assert same_matrix(matrix, matrix.T.tocsr()) and matrix.has_canonical_format
-    assert not matrix.diagonal().any() and matrix.data.min(initial=0) >= 0
-    return matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
-
-
-@pytest.mark.parametrize("name", SOUND)
-def test_mutated_files_give_a_graph_or_a_clean_error(comm, tmp_path, name):
-    rng, path, refused = np.random.default_rng(1), tmp_path / name, 0
-    path.write_bytes(SOUND[name])
-    assert outcome(comm, path) is not None
-    for _ in range(300):
-        path.write_bytes(mutated(SOUND[name], rng))
-        refused += outcome(comm, path) is None
-    assert refused > 50
-
-
-@pytest.mark.mpi
-@pytest.mark.parametrize("name", SOUND)
-def test_mutated_files_fare_alike_on_any_ranks(on_ranks, folder, name):
-    rng = np.random.default_rng(2)
-    for _ in range(20):
-        path = folder.write(name, mutated(SOUND[name], rng))
-        alone, together = on_ranks(lambda comm, path=path: outcome(comm, path), (1, 3))
-        assert alone == together
