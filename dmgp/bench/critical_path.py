@@ -4,6 +4,7 @@ import json
 import math
 import sys
 import tempfile
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import click
 import numpy as np
 
 from dmgp.bench.model.network import Network, TracedTransport, phase_seconds
+from dmgp.bench.model.replay import Tape, TapedTransport
 from dmgp.bench.model.team import modelled_threads
 from dmgp.bench.model.trace import Trace
 from dmgp.comm.communicator import Communicator
@@ -21,9 +23,82 @@ from dmgp.errors import AGREED_ERRORS
 from dmgp.io.output.partitions import write_partition
 from dmgp.jit.threads import using_threads
 from dmgp.multilevel.cycle import PHASES
+from dmgp.runtime.allocator import keep_freed_memory
 from dmgp.settings import PRESETS, resolve
 
 _STAGES = ("read", "partition", "write")
+
+
+@dataclass(frozen=True)
+class Model:
+    graph: str
+    k: int
+    threads: int
+    preset: str | None = None
+    network: Network = field(default_factory=Network)
+    asleep: bool = False
+
+    def figures(self, comm: Communicator) -> dict[str, Any]:
+        """Run from reading to writing. Collective."""
+        traffic, trace = Traffic(), Trace()
+        traced = Communicator(TracedTransport(comm.mpi.Dup(), traffic, trace))
+        with (
+            modelled_threads(self.threads, trace, always_asleep=self.asleep) as team,
+            tempfile.TemporaryDirectory() as folder,
+        ):
+            output, run = comm.broadcast(Path(folder, "blocks")), self._partition(traced, trace)
+            with using_threads(self.threads), trace.timed("write"):
+                write_partition(traced, output, run.blocks, run.ids, self.k, trace)
+            report = run.report()
+        seconds = self._seconds(comm, trace)
+        traced.free()
+        return {
+            "ranks": comm.size,
+            "threads": self.threads,
+            **{key: report[key] for key in ("n", "m", "cut")},
+            **seconds,
+            "jobs": team.jobs,
+            "wake-ups": team.wake_ups,
+            **{key: comm.max(count) for key, count in vars(traffic).items()},
+        }
+
+    def seconds_alone(self, comm: Communicator) -> dict[str, float]:
+        """Record a run up to the writing, and let each rank in turn replay it. Collective."""
+        with tempfile.TemporaryFile() as file:
+            mpi, tape = comm.mpi.Dup(), Tape(file)
+
+            def run() -> tuple[Communicator, Trace]:
+                trace = Trace()
+                taped = Communicator(TapedTransport(mpi, Traffic(), trace, tape))
+                with modelled_threads(self.threads, trace, always_asleep=self.asleep):
+                    self._partition(taped, trace)
+                return taped, trace
+
+            recorded, _ = run()
+            tape.rewind()
+            for rank in range(comm.size):
+                comm.barrier()
+                if rank == comm.rank:
+                    _, trace = run()
+            comm.barrier()
+        seconds = self._seconds(comm, trace)
+        recorded.free()
+        del seconds["write"]
+        return seconds
+
+    def _partition(self, comm: Communicator, trace: Trace) -> Run:
+        run = Run(
+            comm, self.k, resolve(None, {"threads": self.threads, "preset": self.preset}), trace
+        )
+        run.partition(self.graph)
+        return run
+
+    def _seconds(self, comm: Communicator, trace: Trace) -> dict[str, float]:
+        """The slowest rank's stages, and the root's phases: it takes part in every level."""
+        own = phase_seconds(trace.events, self.network)
+        stages = comm.max(np.array([own[stage] for stage in _STAGES])).tolist()
+        seconds = [*stages, *comm.broadcast([own[phase] for phase in PHASES])]
+        return {name: round(each, 4) for name, each in zip(_STAGES + PHASES, seconds, strict=True)}
 
 
 @click.command()
@@ -32,68 +107,27 @@ _STAGES = ("read", "partition", "write")
 @click.argument("threads", type=click.IntRange(1, 1024))
 @click.option("--preset", type=click.Choice(list(PRESETS)))
 @click.option("--latency", type=click.FloatRange(0), default=0, help="Seconds per message.")
-@click.option(
-    "--bandwidth", type=click.FloatRange(0), default=0, help="Bytes per second; 0 is no limit."
-)
-@click.option("--asleep", is_flag=True, help="Wake every thread for every job, as if none waited.")
-def main(
-    graph: str,
-    k: int,
-    threads: int,
-    preset: str | None,
-    latency: float,
-    bandwidth: float,
-    asleep: bool,
-) -> None:
+@click.option("--bandwidth", type=click.FloatRange(0), default=0, help="Bytes per second, or 0.")
+@click.option("--asleep", is_flag=True, help="Wake every thread for every job, as if none watched.")
+@click.option("--alone", is_flag=True, help="Add the seconds when each rank has the caches alone.")
+def main(latency: float, bandwidth: float, alone: bool, **given: Any) -> None:
     """Print, as JSON, the seconds that a run would take if every rank and thread had a core.
 
     This is a model, and no measurement. docs/scaling.md says what it charges.
     """
+    keep_freed_memory()
+    model, status = Model(**given, network=Network(latency, bandwidth or math.inf)), 0
     with private_communicator() as comm:
         try:
-            network = Network(latency, bandwidth or math.inf)
-            figures = model(comm, graph, k, {"threads": threads, "preset": preset}, network, asleep)
+            figures = model.figures(comm) | ({"alone": model.seconds_alone(comm)} if alone else {})
+            if comm.is_root:
+                print(json.dumps(figures), flush=True)
         except AGREED_ERRORS as error:
-            figures = {"error": str(error)}
-        if comm.is_root:
-            print(json.dumps(figures), flush=True)
+            status = 2
+            if comm.is_root:
+                print(f"error: {error}", file=sys.stderr, flush=True)
         comm.barrier()
-    sys.exit(2 if "error" in figures else 0)
-
-
-def model(
-    comm: Communicator, graph: str, k: int, settings: dict[str, Any], network: Network, asleep: bool
-) -> dict[str, Any]:
-    """Run from reading to writing. The figures are complete on the root. Collective."""
-    traffic, trace, threads = Traffic(), Trace(), settings["threads"]
-    traced = Communicator(TracedTransport(comm.mpi.Dup(), traffic, trace))
-    with (
-        modelled_threads(threads, trace, always_asleep=asleep) as team,
-        tempfile.TemporaryDirectory() as folder,
-    ):
-        run = Run(traced, k, resolve(None, settings), trace)
-        output = traced.broadcast(Path(folder, "blocks"))
-        run.partition(graph)
-        with using_threads(threads), trace.timed("write"):
-            write_partition(traced, output, run.blocks, run.ids, k, trace)
-        report = run.report()
-    seconds = phase_seconds(trace.events, network)
-    traced.free()
-    # The root takes part in every level, so its clock covers every phase.
-    slowest = comm.max(np.array([seconds[stage] for stage in _STAGES])).tolist()
-    seconds |= dict(zip(_STAGES, slowest, strict=True))
-    return {
-        "ranks": comm.size,
-        "threads": threads,
-        **{key: report[key] for key in ("n", "m", "cut")},
-        **{phase: round(seconds[phase], 4) for phase in (*_STAGES, *PHASES)},
-        "jobs": team.jobs,
-        "wake-ups": team.wake_ups,
-        **{
-            key: comm.max(getattr(traffic, key))
-            for key in ("collectives", "halo_exchanges", "messages", "bytes_sent")
-        },
-    }
+    sys.exit(status)
 
 
 if __name__ == "__main__":

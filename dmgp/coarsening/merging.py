@@ -22,7 +22,7 @@ from dmgp.jit.threads import row_parts, thread_count
 from dmgp.jit.vectors import prefix_sums
 
 # Rows are merged in chunks of this many arcs per thread. The sieve learns after each.
-CHUNK_ARCS = 1 << 19
+CHUNK_ARCS = 1 << 20
 
 
 class Visitors(NamedTuple):
@@ -115,8 +115,7 @@ class Merger:
         counts = _merge(parts, graph.adjacency, sources, chance, sieve.seed if sieve else 0, out)
         places = self._end + offsets_of(counts)
         if len(parts) > 1:
-            for buffer, final in zip(arcs, self._arcs, strict=True):
-                copy_runs(buffer, starts, final, places, counts)
+            copy_runs(arcs, starts, self._arcs, places, counts)
         self._end = places.item(-1)
         if sieve:
             sieve.dropped += int(out.dropped.sum())

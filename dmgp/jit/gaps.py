@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dmgp.jit.arrays import I64, U8, Array, offsets_of
-from dmgp.jit.intrinsics import signed
+from dmgp.jit.arrays import I64, Array, I64Table, offsets_of
 from dmgp.jit.native import c_function
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.threads import even_parts
@@ -20,21 +19,27 @@ def join_runs(arrays: Sequence[Array], starts: I64, counts: I64) -> list[Array]:
         return [array[starts.item(0) : starts.item(0) + counts.item(0)] for array in arrays]
     places = offsets_of(counts)
     joined = [np.empty((places[-1], *array.shape[1:]), array.dtype) for array in arrays]
-    for source, target in zip(arrays, joined, strict=True):
-        copy_runs(source, starts, target, places, counts)
+    copy_runs(arrays, starts, joined, places, counts)
     return joined
 
 
-def copy_runs(source: Array, starts: I64, target: Array, places: I64, counts: I64) -> None:
-    """Copy counts[i] rows from source[starts[i]:] to target[places[i]:], which lies elsewhere."""
-    if source.size and target.size:
-        parts = even_parts(len(counts), min(source.nbytes, target.nbytes) // _BYTES_PER_STEP)
-        source_bytes, target_bytes = (
-            array.reshape(-1).view(np.uint8) for array in (source, target)
-        )
-        _copy_runs(
-            parts, source_bytes, starts, target_bytes, places, counts, source.nbytes // len(source)
-        )
+def copy_runs(
+    sources: Sequence[Array], starts: I64, targets: Sequence[Array], places: I64, counts: I64
+) -> None:
+    """From each source, copy counts[i] rows from starts[i] on to its target, from places[i] on.
+
+    The arrays are contiguous, and do not overlap.
+    """
+    pairs = [
+        (source.ctypes.data, source.nbytes, target.ctypes.data, target.nbytes, _row_bytes(source))
+        for source, target in zip(sources, targets, strict=True)
+    ]
+    work = sum(min(pair[1], pair[3]) for pair in pairs) // _BYTES_PER_STEP
+    _copy_runs(even_parts(len(counts), work), np.array(pairs), starts, places, counts)
+
+
+def _row_bytes(array: Array) -> int:
+    return array.nbytes // max(1, len(array))
 
 
 def close_gaps(arrays: Sequence[Array | None], starts: Sequence[int], stops: Sequence[int]) -> int:
@@ -57,12 +62,12 @@ def truncate(arrays: Iterable[Array | None], length: int) -> None:
 
 
 @parallel
-def _copy_runs(
-    part: Part, source: U8, starts: I64, target: U8, places: I64, counts: I64, width: int
-) -> None:
-    for run in items_of(part):
-        # Slices end with their arrays, so no copy can reach beyond them.
-        giving = source[starts[run] * width : (starts[run] + counts[run]) * width]
-        taking = target[places[run] * width : (places[run] + counts[run]) * width]
-        size = min(len(giving), len(taking))
-        _copy_bytes((signed(taking.ctypes.data), signed(giving.ctypes.data), size))
+def _copy_runs(part: Part, pairs: I64Table, starts: I64, places: I64, counts: I64) -> None:
+    """A pair is the address and bytes of a source, those of its target, and the bytes of a row."""
+    for pair in range(len(pairs)):
+        source, source_bytes, target, target_bytes, width = pairs[pair]
+        for run in items_of(part):
+            start, place = starts[run] * width, places[run] * width
+            size = min(counts[run] * width, source_bytes - start, target_bytes - place)
+            if size > 0:
+                _copy_bytes((target + place, source + start, size))
