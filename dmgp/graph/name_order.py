@@ -29,8 +29,9 @@ def number_names(comm: Communicator, names: Names) -> tuple[I64, I64, Names]:
     order, is_new = _sorted(arrived)
     ranges, numbers = comm.ranges(int(is_new.sum())), np.empty(len(order), np.int64)
     numbers[order] = np.cumsum(is_new) + (ranges[comm.rank] - 1)
-    numbers = Router(comm, np.arange(comm.size + 1), owners).reply(numbers)
-    return numbers, ranges, arrived.take(order[is_new])
+    router = Router(comm, np.arange(comm.size + 1), owners)
+    router.send(np.zeros(len(names), np.uint8))  # A router answers only what it has delivered.
+    return router.reply(numbers), ranges, arrived.take(order[is_new])
 
 
 def ascends(names: Names) -> bool:
