@@ -10,7 +10,7 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.distributed import Graph
-from dmgp.graph.names import Names, exchange_names
+from dmgp.graph.names import Names
 from dmgp.graph.ownership import NODE_LOAD, even_ranges
 from dmgp.graph.router import Router
 from dmgp.graph.tidying import sort_rows
@@ -105,13 +105,13 @@ def _localize(block: int, owned: int, ids: I64, owners: I32, places: I64) -> Dat
 
 def _add_names(graph: Graph, names: Names, received: list[Datasets]) -> None:
     """Look up the names of the blocks' nodes and halos, whose ids are positions. Collective."""
-    comm, lists = graph.comm, [(each, prefix) for each in received for prefix in ("", "halo_")]
+    lists = [(each, prefix) for each in received for prefix in ("", "halo_")]
     ids = [datasets[f"{prefix}ids"] for datasets, prefix in lists]
     wanted = np.unique(np.concatenate([np.empty(0, np.int64), *ids]))
-    counts = np.diff(np.searchsorted(wanted, graph.ranges))
-    incoming = comm.incoming_counts(counts)
-    asked = comm.exchange(wanted, counts, incoming)
-    found = exchange_names(comm, names.take(asked - graph.first), incoming)
+    route = graph.comm.route(np.diff(np.searchsorted(wanted, graph.ranges)))
+    asked = names.take(route.send(wanted) - graph.first)
+    text, _ = route.reply_with(asked.text, asked.offsets[route.into.borders])
+    found = Names(text, offsets_of(route.reply(asked.lengths())))
     for (datasets, prefix), positions in zip(lists, ids, strict=True):
         taken = found.take(np.searchsorted(wanted, positions))
         datasets |= {f"{prefix}names": taken.text, f"{prefix}name_offsets": taken.offsets}

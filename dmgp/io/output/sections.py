@@ -10,6 +10,7 @@ the same bytes from start to end.
 """
 
 import os
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -27,6 +28,8 @@ TILE_BYTES = 1 << 20
 # A thread prepares about this many numbers at a time.
 CHUNK_NUMBERS = 1 << 17
 _SAMPLE_BYTES = 4096
+
+Samples = dict[int, bytes]  # Bytes that this rank wrote, by their position.
 
 
 class Section(NamedTuple):
@@ -76,22 +79,30 @@ def _in_order(section: Section) -> Iterator[U8]:
         yield from in_parallel(section.make, indices[start : start + step])
 
 
+class _Heads(NamedTuple):
+    """The head of each rank's share of a section: its bytes in a tile that began before it."""
+
+    starts: I64
+    lengths: I64
+    writers: I64
+
+
 class _Layout:
     """Where the shares lie. Rank r's share of section s is number s · ranks + r."""
 
     def __init__(self, comm: Communicator, sections: Sequence[Section]) -> None:
         self.ranks = comm.size
-        sizes = [np.diff(comm.ranges(sum(section.sizes))) for section in sections]
-        self.borders = offsets_of(np.concatenate(sizes))
+        sizes = np.zeros((len(sections), comm.size), np.int64)
+        sizes[:, comm.rank] = [sum(section.sizes) for section in sections]
+        self.borders = offsets_of(comm.sum(sizes).ravel())
         self.size = int(self.borders[-1])
 
-    def heads(self, section: int) -> tuple[I64, I64, I64]:
-        """For each rank: where its share starts, its bytes in a tile begun earlier, and whose."""
+    def heads(self, section: int) -> _Heads:
         borders = self.borders[section * self.ranks : (section + 1) * self.ranks + 1]
         starts = borders[:-1]
         lengths = np.minimum(np.diff(borders), -starts % TILE_BYTES)
         shares = np.searchsorted(self.borders, starts - starts % TILE_BYTES, side="right") - 1
-        return starts, lengths, shares % self.ranks
+        return _Heads(starts, lengths, shares % self.ranks)
 
     def has_a_tile(self, rank: int) -> bool:
         tiles_before = -(-self.borders // TILE_BYTES)
@@ -113,9 +124,9 @@ def _write_side_by_side(comm: Communicator, path: Path, sections: Sequence[Secti
             sink = _join(address, inode if with_the_root else None, stack)
         if comm.max(int(sink is None)) or sink is None:
             raise _NotShared
-        samples: dict[int, bytes] = {}
+        samples: Samples = {}
         for index, section in enumerate(sections):
-            samples |= _write_share(comm, sink, section, *layout.heads(index))
+            samples |= _write_share(comm, sink, section, layout.heads(index))
         with comm.agreed_errors(), write_errors(path):
             sink.finish()
             stack.close()
@@ -134,37 +145,41 @@ def _join(address: str, inode: int | None, stack: ExitStack) -> Sink | None:
     return None
 
 
-def _write_share(
-    comm: Communicator, sink: Sink, section: Section, starts: I64, heads: I64, writers: I64
-) -> dict[int, bytes]:
-    """Write this rank's tiles of a section. Return its last bytes, by their position."""
-    start, head = int(starts[comm.rank]), int(heads[comm.rank])
+def _write_share(comm: Communicator, sink: Sink, section: Section, heads: _Heads) -> Samples:
+    """Write this rank's tiles of a section, and return a sample of their end."""
+    start, head = heads.starts.item(comm.rank), heads.lengths.item(comm.rank)
     offsets = offsets_of(np.array(section.sizes, np.int64)).tolist()
-    early = int(np.searchsorted(offsets, head))  # The chunks that the head reaches into.
+    early = bisect_left(offsets, head)  # The number of chunks that the head reaches into.
     front = np.concatenate([np.empty(0, np.uint8), *in_parallel(section.make, range(early))])
+    _hand_over_heads(comm, sink, front[:head], heads)
 
-    counts, incoming = np.zeros_like(heads), np.where(writers == comm.rank, heads, 0)
-    counts[writers[comm.rank]] = head
-    arrived = comm.exchange(front[:head], counts, incoming)
-    # The heads in one tile follow each other.
+    def write(index: int) -> Samples:
+        chunk = front[head:] if index < early else section.make(index)
+        end = start + offsets[index + 1]
+        sink.write(chunk, end - len(chunk))
+        sample = chunk[-_SAMPLE_BYTES:].tobytes()
+        return {end - len(sample): sample} if sample else {}
+
+    # What is left of the early chunks is written in the last one's turn.
+    samples = in_parallel(write, range(max(0, early - 1), len(section.sizes)))
+    return samples[-1] if samples else {}
+
+
+def _hand_over_heads(comm: Communicator, sink: Sink, mine: U8, heads: _Heads) -> None:
+    """Send this rank's head to its tile's writer, and write those that arrive. Collective."""
+    counts = np.zeros(comm.size, np.int64)
+    counts[heads.writers[comm.rank]] = len(mine)
+    incoming = np.where(heads.writers == comm.rank, heads.lengths, 0)
+    arrived = comm.exchange(mine, counts, incoming)
+    # The heads in one tile follow each other, so they are written at once.
     senders = np.flatnonzero(incoming)
-    firsts = senders[np.unique(starts[senders] // TILE_BYTES, return_index=True)[1]]
+    firsts = senders[np.unique(heads.starts[senders] // TILE_BYTES, return_index=True)[1]]
     runs = np.split(arrived, offsets_of(incoming)[firsts[1:]])
-    for position, run in zip(starts[firsts].tolist(), runs, strict=False):
+    for position, run in zip(heads.starts[firsts].tolist(), runs, strict=False):
         sink.write(run, position)
 
-    def write(index: int) -> tuple[int, bytes]:
-        is_front = index < early
-        chunk = front[head:] if is_front else section.make(index)
-        position = start + (head if is_front else offsets[index])
-        sink.write(chunk, position)
-        return position + max(0, len(chunk) - _SAMPLE_BYTES), chunk[-_SAMPLE_BYTES:].tobytes()
 
-    written = in_parallel(write, range(max(0, early - 1), len(section.sizes)))
-    return dict([sample for sample in written if sample[1]][-1:])
-
-
-def _reads_back(address: str, samples: dict[int, bytes]) -> bool:
+def _reads_back(address: str, samples: Samples) -> bool:
     """Some file systems, such as mounted object stores, keep only the last writer's copy."""
     with suppress(OSError), open(address if samples else os.devnull, "rb") as file:
         return all(os.pread(file.fileno(), len(data), at) == data for at, data in samples.items())
