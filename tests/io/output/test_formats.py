@@ -10,9 +10,10 @@ import pytest
 import samples
 from files import Notices, load, metis_text, parhip_bytes
 from jobs import names_in
-from oracles import own
+from oracles import gathered, own
 
 from dmgp.graph.names import Names
+from dmgp.io.formats.partitions import read_partition
 from dmgp.io.output.block_files import write_blocks
 from dmgp.io.output.graphs import write_graph
 from dmgp.io.output.partitions import write_partition
@@ -130,7 +131,7 @@ def test_a_graph_without_edges(written, folder):
     assert (stored["xadj"].tolist(), stored["adjncy"].tolist()) == ([0] * 4, [])
 
 
-def test_names_stay_text_and_come_back_as_written(written, graph):
+def test_names_stay_text_and_come_back_as_written(written, graph, on_ranks, folder):
     notices = Notices()
 
     def write(comm, path):
@@ -145,6 +146,16 @@ def test_names_stay_text_and_come_back_as_written(written, graph):
     assert "4 name(s) start with =" in notices.said[0]
     stored = contents(written("out.h5", write))
     assert strings(stored) == NAMES and np.array_equal(stored["blocks"], BLOCKS)
+
+    def read_back(comm):
+        write_graph(graph(comm, named=True), folder.path / "graph.h5", "hdf5", Progress())
+        loaded = load(comm, folder.path / "graph.h5")
+        return [
+            gathered(comm, read_partition(loaded, folder.path / name, 11, Progress())[0]).tolist()
+            for name in ("out", "out.h5")
+        ]
+
+    assert on_ranks(read_back, [1, 3]) == [[BLOCKS.tolist()] * 2] * 2
 
 
 @pytest.mark.parametrize(("round_arcs", "shared"), [(1, True), (700, False), (10**6, True)])
