@@ -118,10 +118,10 @@ def _write_side_by_side(comm: Communicator, path: Path, sections: Sequence[Secti
         with comm.agreed_errors(), write_errors(path):
             if comm.is_root:
                 roots.truncate(layout.size)
-        address, inode = comm.broadcast((roots.address, os.fstat(roots.fileno()).st_ino))
+        address, status = comm.broadcast((roots.address, os.fstat(roots.fileno())))
         sink: Sink | None = roots
         if writes and not comm.is_root:
-            sink = _join(address, inode if with_the_root else None, stack)
+            sink = _join(address, status if with_the_root else None, stack)
         if comm.max(int(sink is None)) or sink is None:
             raise _NotShared
         samples: Samples = {}
@@ -134,11 +134,11 @@ def _write_side_by_side(comm: Communicator, path: Path, sections: Sequence[Secti
             raise _NotShared
 
 
-def _join(address: str, inode: int | None, stack: ExitStack) -> Sink | None:
-    """Open the root's file, if this rank can reach it."""
+def _join(address: str, status: os.stat_result | None, stack: ExitStack) -> Sink | None:
+    """Open the root's file, if this rank can reach it. Its status holds only on the root's host."""
     with suppress(OSError):
         # The address of a nameless file has a process id, which another container may have too.
-        if inode in (None, os.stat(address).st_ino):
+        if status is None or os.path.samestat(status, os.stat(address)):
             sink = stack.enter_context(Sink(address, "r+"))
             sink.address = address
             return sink
