@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dmgp.cli.allocator import keep_freed_memory
 from dmgp.cli.display import display_for, printable
 from dmgp.cli.launcher import mismatch
 from dmgp.errors import AGREED_ERRORS, InputError
+from dmgp.runtime.allocator import keep_freed_memory
 from dmgp.runtime.progress import Progress
 
 if TYPE_CHECKING:
