@@ -42,6 +42,17 @@ atomic_add, atomic_or, atomic_swap = map(_atomic_update, ("add", "or", "xchg"))
 
 
 @intrinsic
+def atomic_replace(typing_context: Any, words: Any, index: Any, expected: Any, value: Any) -> Any:
+    """Store the value if words[index] still holds what is expected; return whether it did."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = _element(context, builder, signature, arguments)
+        return builder.extract_value(builder.cmpxchg(element, *arguments[2:], _ORDER), 1)
+
+    return types.boolean(words, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
 def word_at(typing_context: Any, address: Any) -> Any:
     """A pointer to the 64-bit integers from this address on, which can be indexed."""
 

@@ -85,3 +85,18 @@ def test_components_across_many_borders(on_ranks):
         )
 
     on_ranks(work)
+
+
+def test_no_rank_gets_most_of_the_questions_about_components(on_ranks, monkeypatch):
+    monkeypatch.setattr("dmgp.comm.route.MOST_DIRECT_PEERS_PER_ROOT", 4)
+    order = np.random.default_rng(0).permutation(40_000)
+    matrix = samples.grid(200, 200)[order][:, order]
+
+    def work(comm):
+        graph = Graph(slice_of(comm, matrix))
+        before = comm.traffic.bytes_sent
+        assert not components(graph, np.zeros(graph.local, np.int32)).any()
+        return comm.collect(comm.traffic.bytes_sent - before)
+
+    (sent,) = on_ranks(work, (4,))
+    assert max(sent) < 1.1 * min(sent)
