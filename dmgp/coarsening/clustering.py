@@ -3,12 +3,12 @@
 import numpy as np
 
 from dmgp.coarsening import propagation
-from dmgp.coarsening.propagation import Clusters
+from dmgp.coarsening.propagation import Applications, Clusters
 from dmgp.coarsening.tags import FILL_BITS, FILL_RANGE_BITS
 from dmgp.coarsening.two_hop import list_singletons, pair_singletons
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
-from dmgp.jit.arrays import I32, I64, Array, narrowest
+from dmgp.jit.arrays import I32, I64, Array, I64Table, narrowest
 from dmgp.jit.column import column
 from dmgp.jit.gaps import join_runs
 from dmgp.jit.grouping import share_by_key
@@ -85,20 +85,45 @@ def _singletons(
 
 def _sub_round(graph: Graph, clusters: Clusters, regions: I32, turn: int) -> int:
     """Let the singletons whose turn it is apply to a cluster; return how many joined one."""
-    nodes = positions_of(clusters.turns, turn)
-    parts, applications = graph.parts_of(nodes), np.empty((len(nodes), 3), np.int64)
-    counts = propagation.propose(parts, graph.adjacency, clusters, regions, nodes, applications)
-    (applications,) = join_runs([applications], parts.borders[:-1], counts)
+    own, away = _applications(graph, clusters, regions, positions_of(clusters.turns, turn))
+    joined = np.zeros(1, np.int64)
 
-    router = Router(graph.comm, graph.ranges, applications)
-    asked = router.send(applications)
-    leader_parts = even_parts(graph.owned, 2 * len(asked), per_thread=2)
-    parts, order = share_by_key(asked, Parts(graph.first + leader_parts.borders))
-    answers = np.empty(len(asked), np.int64)
-    accepted = propagation.approve(parts, order, clusters, turn, graph.first, asked, answers)
+    def approve(asked: I64Table) -> I64:
+        answers = np.empty(len(asked), np.int64)
+        if len(asked):
+            leaders = even_parts(graph.owned, 2 * len(asked), per_thread=2).borders
+            parts, order = share_by_key(asked, Parts(graph.first + leaders))
+            accepted = propagation.approve(
+                parts, order, clusters, turn, graph.first, asked, answers
+            )
+            joined[0] += accepted.sum()
+        return answers
 
-    joined = accepted.sum(keepdims=True)
-    answers = router.reply(answers, summing=joined)
-    parts = even_parts(len(answers), 2 * len(answers))
-    propagation.settle(parts, clusters, turn, graph.first, applications, answers)
+    def settle(applications: I64Table, answers: I64) -> None:
+        parts = even_parts(len(answers), 2 * len(answers))
+        propagation.settle(parts, clusters, turn, graph.first, applications, answers)
+
+    if graph.comm.size == 1:
+        settle(own, approve(own))
+        return joined.item()
+    # Leaders answer in the order of the applicants' ids, so the rank's own come in the middle.
+    router = Router(graph.comm, graph.ranges, away)
+    asked = router.send(away)
+    lower = asked[:, 1].searchsorted(graph.first)
+    to_lower, to_own, to_higher = approve(asked[:lower]), approve(own), approve(asked[lower:])
+    settle(own, to_own)
+    settle(away, router.reply(np.concatenate([to_lower, to_higher]), summing=joined))
     return joined.item()
+
+
+def _applications(
+    graph: Graph, clusters: Clusters, regions: I32, nodes: I64
+) -> tuple[I64Table, I64Table]:
+    parts = graph.parts_of(nodes)
+    own, away = (
+        np.empty((rows, 3), np.int64) for rows in (len(nodes), len(nodes) * (graph.comm.size > 1))
+    )
+    out, starts = Applications(own, away, np.empty(len(parts), np.int64)), parts.borders[:-1]
+    own_counts = propagation.propose(parts, graph.adjacency, clusters, regions, nodes, out)
+    own = join_runs([own], starts, own_counts)[0]
+    return own, join_runs([away], starts, out.away_counts)[0] if len(away) else away

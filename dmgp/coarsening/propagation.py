@@ -25,7 +25,7 @@ from dmgp.jit.arrays import I32, I64, U8, Bools, I64Table
 from dmgp.jit.column import Column, load, preload, store
 from dmgp.jit.grouping import item_at
 from dmgp.jit.hashing import random_bits, random_turn
-from dmgp.jit.intrinsics import prefetch
+from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.jit.tally import Tally, add_at, find_slot, scratch_tally, table_bits, take
@@ -56,6 +56,14 @@ class Clusters(NamedTuple):
     seed: int
 
 
+class Applications(NamedTuple):
+    """Rows of a leader, an applicant and its weight: for this rank's leaders, and for others'."""
+
+    own: I64Table
+    away: I64Table
+    away_counts: I64  # By part.
+
+
 @inline
 def _set_tag(clusters: Clusters, node: int, label: int, weight: int) -> None:
     store(clusters.tags, node, tag_of(label, weight >> clusters.fill_shift))
@@ -79,18 +87,13 @@ def start(
 
 @parallel
 def propose(
-    part: Part,
-    graph: Adjacency,
-    clusters: Clusters,
-    regions: I32,
-    nodes: I64,
-    applications: I64Table,
+    part: Part, graph: Adjacency, clusters: Clusters, regions: I32, nodes: I64, out: Applications
 ) -> int:
-    """Write (leader, applicant, weight) for each wish, from the part's start; count them.
+    """Write an application for each wish, from the part's start; count those that stay on the rank.
 
     With `regions`, a node looks only at neighbours in its own.
     """
-    nodes, applied = nodes[part.start : part.stop], part.start
+    nodes, own, away = nodes[part.start : part.stop], part.start, part.start
     tally = scratch_tally(part, degree_bound(graph, nodes))
     fills = scratch(part, len(tally.keys), np.uint8)
     for position, node in enumerate(nodes):
@@ -108,11 +111,19 @@ def propose(
             fills[slot] = max(fills[slot], fill_code_in(tag))
         state = clusters.states[node]
         _choose(clusters, state, graph.first + node, tally, fills, count)
-        applications[applied, 0] = state[WISH]
-        applications[applied, 1] = graph.first + node
-        applications[applied, 2] = state[WEIGHT]
-        applied += state[WISH] != NONE
-    return applied - part.start
+        is_own = unsigned(state[WISH] - graph.first) < unsigned(len(clusters.turns))
+        _write_application(out.own, own, state, graph.first + node)
+        own += is_own
+        if out.away.size:
+            _write_application(out.away, away, state, graph.first + node)
+            away += (state[WISH] != NONE) & ~is_own
+    out.away_counts[part.number] = away - part.start
+    return own - part.start
+
+
+@inline
+def _write_application(table: I64Table, row: int, state: I64, node: int) -> None:
+    table[row, 0], table[row, 1], table[row, 2] = state[WISH], node, state[WEIGHT]
 
 
 @inline
