@@ -137,6 +137,8 @@ def small_parts(request, monkeypatch):
         monkeypatch.setattr("dmgp.jit.threads.MIN_WORK_PER_PART", 300)
         monkeypatch.setattr("dmgp.coarsening.contraction.BATCH_ARCS", 2000)
         monkeypatch.setattr("dmgp.coarsening.merging.CHUNK_ARCS", 1000)
+        monkeypatch.setattr("dmgp.coarsening.merging.HUB_ARCS", 900)
+        monkeypatch.setattr("dmgp.coarsening.hub_rows._ARCS_PER_RANGE", 100)
         monkeypatch.setattr("dmgp.comm.route.MOST_DIRECT_PEERS_PER_ROOT", 1.75)
         monkeypatch.setattr("dmgp.comm.communicator.MAX_TABLE_BYTES", 100)
         monkeypatch.setattr("dmgp.graph.building.BATCH_EDGES", 5000)

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmgp.coarsening.hub_rows import Arcs, arcs_in_rows, merge_long_row
 from dmgp.coarsening.numbering import Numbering
 from dmgp.coarsening.sieve import KEEP_ALL, Sieve
 from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_rows, preload_around
 from dmgp.graph.distributed import Graph
 from dmgp.graph.slice import Slice
+from dmgp.jit import vectors
 from dmgp.jit.arrays import I64, Array, I64Table, narrowest, offsets_of
-from dmgp.jit.column import Column, column, load, preload, store
+from dmgp.jit.column import Column, column, load, preload, store, unwrapped
 from dmgp.jit.gaps import copy_runs, truncate
 from dmgp.jit.grouping import Groups
 from dmgp.jit.hashing import edge_fraction
@@ -19,10 +21,11 @@ from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, parallel
 from dmgp.jit.tally import Tally, add, scratch_tally, table_bits, take
 from dmgp.jit.threads import row_parts, thread_count
-from dmgp.jit.vectors import prefix_sums
 
 # Rows are merged in chunks of this many arcs per thread. The sieve learns after each.
 CHUNK_ARCS = 1 << 20
+# A row of more arcs than this is shared among the threads.
+HUB_ARCS = 1 << 18
 
 
 class Visitors(NamedTuple):
@@ -71,22 +74,26 @@ class Merger:
         self._sieve, owned = sieve, len(numbering.bounds) - 1
         self._degrees = np.empty(owned, np.int64)
         self._node_weights = np.empty((owned, graph.node_weights.shape[1]), np.int64)
+        self._hubs = _long_rows(numbering.bounds)
         # Pages that are never written take no memory, so the bound may be generous.
         self._arcs, self._end = self._new_arcs(numbering.bounds[-1]), 0
 
     def merge(self, low: int, high: int, visitors: Visitors | None) -> None:
         """Add the owned coarse nodes from `low` up to `high`, which are the visitors' batch."""
         bounds, visitors, start = self._numbering.bounds, visitors or _NO_VISITORS, low
-        while start < high:
-            full = bounds.searchsorted(bounds[start] + CHUNK_ARCS * thread_count())
-            stop, members = min(int(full), high), visitors.members
-            members = Groups(members.offsets[start - low :], members.items)
-            self._merge_chunk(start, stop, visitors._replace(members=members))
-            start = stop
+        for hub in [*self._hubs[(low <= self._hubs) & (self._hubs < high)].tolist(), high]:
+            while start < hub:
+                full = bounds.searchsorted(bounds[start] + CHUNK_ARCS * thread_count())
+                stop = min(int(full), hub)
+                self._merge_chunk(start, stop, _from_row(visitors, start - low))
+                start = stop
+            if hub < high:
+                self._merge_hub(hub, _from_row(visitors, hub - low))
+                start = hub + 1
 
     def rows(self) -> Slice:
         truncate(self._arcs, self._end)
-        ranges, offsets = self._numbering.ranges, prefix_sums(self._degrees)
+        ranges, offsets = self._numbering.ranges, vectors.prefix_sums(self._degrees)
         return Slice(self._graph.comm, ranges, offsets, *self._arcs, self._node_weights)
 
     def _merge_chunk(self, low: int, high: int, visitors: Visitors) -> None:
@@ -120,9 +127,39 @@ class Merger:
         if sieve:
             sieve.dropped += int(out.dropped.sum())
 
+    def _merge_hub(self, row: int, visitors: Visitors) -> None:
+        graph, (_, ranges, members, _) = self._graph, self._numbering
+        nodes = members.items[members.offsets[row] : members.offsets[row + 1]]
+        heads, weights = arcs_in_rows(graph.offsets, nodes, graph.neighbours, graph.edge_weights)
+        arcs = Arcs(vectors.take(self._coarse_of, heads), weights)
+        self._node_weights[row] = graph.node_weights[nodes].sum(axis=0)
+        if visitors.offsets.size:
+            rows = visitors.members.items[visitors.members.offsets[0] : visitors.members.offsets[1]]
+            if (sent := unwrapped(visitors.neighbours)) is not None:
+                more = arcs_in_rows(visitors.offsets, rows, sent, unwrapped(visitors.weights))
+                arcs = arcs.and_then(more)
+            self._node_weights[row] += visitors.node_weights[rows].sum(axis=0)
+
+        own_id, weight_type = ranges.item(graph.comm.rank) + row, self._arcs[1].dtype.type
+        merged = merge_long_row(arcs, own_id, ranges.item(-1), weight_type)
+        self._degrees[row] = degree = len(merged[0])
+        for source, final in zip(merged, self._arcs, strict=True):
+            vectors.copy_into(final[self._end : self._end + degree], source)
+        self._end += degree
+
     def _new_arcs(self, count: int) -> tuple[Array, Array]:
         neighbours = np.empty(count, self._coarse_of.dtype)
         return neighbours, np.empty(count, narrowest(self._graph.total_edge_weight))
+
+
+def _long_rows(bounds: I64) -> I64:
+    # Each spans a multiple of the limit, so only those rows need a look.
+    rows = np.unique(bounds.searchsorted(np.arange(0, bounds[-1], HUB_ARCS), side="right") - 1)
+    return rows[bounds[rows + 1] - bounds[rows] > HUB_ARCS]
+
+
+def _from_row(visitors: Visitors, row: int) -> Visitors:
+    return visitors._replace(members=Groups(visitors.members.offsets[row:], visitors.members.items))
 
 
 @parallel

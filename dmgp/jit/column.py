@@ -32,6 +32,11 @@ def column(values: Array | None) -> Column:
     return Column(_ONES.narrow, values)
 
 
+def unwrapped(values: Column) -> Array | None:
+    """The array that a column wraps, or None if that has no entries."""
+    return values.narrow if values.narrow.size else values.wide if values.wide.size else None
+
+
 @inline
 def load(values: Column, index: int) -> int:
     if values.narrow.size:
