@@ -22,7 +22,7 @@ BITMAP_IDS_PER_ARC = 64
 _SORTED_AT_ONCE = 1 << 16
 
 
-def localize(rows: Slice) -> tuple[U32, I64]:
+def localize(rows: Slice) -> tuple[U32, Array]:
     """Return the neighbours as local ids, and the ghosts' global ids in ascending order.
 
     The slice's neighbours are overwritten where they have 32 bits.
@@ -41,7 +41,7 @@ def localize(rows: Slice) -> tuple[U32, I64]:
     return local, _localize_by_sorting(rows, arcs, heads, local)
 
 
-def _localize_by_bitmap(rows: Slice, local: U32) -> I64:
+def _localize_by_bitmap(rows: Slice, local: U32) -> Array:
     ids, first, owned = column(rows.neighbours), rows.first, rows.owned
     # A row for every 64 ids: a bit for each that is a ghost, and the local id of the first such.
     index, by_arcs = filled((rows.n // 64 + 1, 2), 0, np.int64), even_parts(len(local))
@@ -49,13 +49,13 @@ def _localize_by_bitmap(rows: Slice, local: U32) -> I64:
     by_words = even_parts(len(index), 8 * len(index))
     starts = offsets_of(_unmark_own(by_words, first, owned, index))
     _check_local_count(owned + starts[-1])
-    ghost_ids = np.empty(starts[-1], np.int64)
-    _number_ghosts(by_words, owned, starts, index, ghost_ids)
+    ghost_ids = np.empty(starts[-1], rows.neighbours.dtype)
+    _number_ghosts(by_words, owned, starts, index, column(ghost_ids))
     _rank_in_bitmap(by_arcs, ids, first, owned, index, local)
     return ghost_ids
 
 
-def _localize_by_sorting(rows: Slice, arcs: I64, heads: Array, local: U32) -> I64:
+def _localize_by_sorting(rows: Slice, arcs: I64, heads: Array, local: U32) -> Array:
     """Number the `heads` of the `arcs` that leave the rank, a range of ids at a time."""
     count = max(part_count(len(arcs), per_thread=1), len(arcs) // _SORTED_AT_ONCE)
     borders, order = group_by_range(heads, np.arange(count + 1) * -(-rows.n // count))
@@ -68,7 +68,7 @@ def _localize_by_sorting(rows: Slice, arcs: I64, heads: Array, local: U32) -> I6
         local[arcs[shares[share]]] = starts[share] + found[share][1]
 
     in_parallel(number, range(count))
-    return np.concatenate([ids for ids, _ in found], dtype=np.int64)
+    return np.concatenate([ids for ids, _ in found])
 
 
 def may_overflow(rows: Slice) -> bool:
@@ -148,13 +148,13 @@ def _unmark_own(part: Part, first: int, owned: int, index: I64Table) -> int:
 
 
 @parallel
-def _number_ghosts(part: Part, owned: int, starts: I64, index: I64Table, ghost_ids: I64) -> None:
+def _number_ghosts(part: Part, owned: int, starts: I64, index: I64Table, ghost_ids: Column) -> None:
     end = starts[part.number]
     for word in range(part.start, part.stop):
         bits, index[word, 1] = index[word, 0], owned + end
         for _ in range(count_ones(bits)):
-            ghost_ids[end], bits = 64 * word + lowest_one(bits), without_lowest_one(bits)
-            end += 1
+            store(ghost_ids, end, 64 * word + lowest_one(bits))
+            bits, end = without_lowest_one(bits), end + 1
 
 
 @parallel

@@ -7,11 +7,14 @@ import numpy as np
 from dmgp.comm.communicator import Communicator
 from dmgp.jit.arrays import I32, I64, U32, Array, Bools, I64Table, narrowest
 from dmgp.jit.column import Column, column, load, store
-from dmgp.jit.grouping import group_by, hand_in, line_up, range_of
-from dmgp.jit.intrinsics import unsigned
+from dmgp.jit.grouping import hand_in, line_up
+from dmgp.jit.intrinsics import prefetch, unsigned
+from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.jit.threads import even_parts
-from dmgp.jit.vectors import Cells, cells, copied, copy_into, fill, read, take, write
+from dmgp.jit.vectors import Cells, cells, copy_into, fill, read, take, write
+
+_WINDOW = 1 << 11
 
 
 class Copies(NamedTuple):
@@ -34,11 +37,11 @@ class Halo:
         self._owned = ranges.item(comm.rank + 1) - ranges.item(comm.rank)
         if self._is_alone:
             return
-        starts = ghost_ids.searchsorted(ranges)
+        starts = ghost_ids.searchsorted(ranges.astype(ghost_ids.dtype))
         self._to_owners = comm.route(starts[1:] - starts[:-1])
         self._first_ghosts = self._owned + starts[self._to_owners.out.peers]
         # The owned node behind each ghost that a peer has. An id's low bits are enough to tell it.
-        self._shared = self._to_owners.send(ghost_ids.astype(np.uint32)).view(np.int32)
+        self._shared = self._to_owners.send(ghost_ids.astype(np.uint32, copy=False)).view(np.int32)
         self._shared -= ranges[comm.rank].astype(np.int32)
         self._copies = _copies_of(self._shared, self._owned, self._to_owners.into.borders)
 
@@ -82,27 +85,75 @@ class Halo:
 
 
 def _copies_of(shared: I32, owned: int, borders: list[int]) -> Copies:
-    offsets, order = group_by(shared, owned)
-    copies = Copies(
-        column(copied(offsets, narrowest(len(shared)))), *np.empty((2, len(shared)), np.uint32)
-    )
-    _locate_copies(even_parts(len(order)), order, np.array(borders), copies)
+    offsets = np.empty(owned + 1, narrowest(len(shared)))
+    offsets[0] = 0
+    copies = Copies(column(offsets), *np.empty((2, len(shared)), np.uint32))
+    parts = even_parts(owned, owned // 4 + len(shared), setup=16 * len(borders))
+    _transpose(parts, shared, np.array(borders), copies)
     return copies
 
 
 @parallel
-def _locate_copies(part: Part, order: I64, borders: I64, copies: Copies) -> None:
-    for copy in items_of(part):
-        copies.peers[copy] = peer = range_of(borders, order[copy])
-        copies.places[copy] = order[copy] - borders[unsigned(peer)]
+def _transpose(part: Part, shared: I32, borders: I64, copies: Copies) -> None:
+    """Turn each peer's ascending list of nodes into each node's list of peers.
+
+    It takes a window of nodes at a time, so that their rows stay in the cache.
+    """
+    peers, end = len(borders) - 1, 0
+    cursors, ends = scratch(part, peers, np.int64), scratch(part, _WINDOW, np.int64)
+    for peer in range(peers):
+        before = _count_below(shared[borders[peer] : borders[peer + 1]], part.start)
+        cursors[peer], end = borders[peer] + before, end + before
+    for low in range(part.start, part.stop, _WINDOW):
+        high = min(low + _WINDOW, part.stop)
+        for peer in range(peers):
+            for node in shared[cursors[peer] : borders[peer + 1]]:
+                if node >= high:
+                    break
+                ends[unsigned(node - low)] += 1
+        for place in range(high - low):
+            ends[place], end = end, end + ends[place]
+            store(copies.offsets, low + place + 1, end)
+        for peer in range(peers):
+            cursor = cursors[peer]
+            while cursor < borders[peer + 1] and shared[unsigned(cursor)] < high:
+                place = unsigned(shared[unsigned(cursor)] - low)
+                copy = unsigned(ends[place])
+                copies.peers[copy], copies.places[copy] = peer, cursor - borders[peer]
+                ends[place], cursor = ends[place] + 1, cursor + 1
+            cursors[peer] = cursor
+        for place in range(high - low):
+            ends[place] = 0
+
+
+@inline
+def _count_below(ascending: I32, bound: int) -> int:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if ascending[middle] < bound else (low, middle)
+    return low
+
+
+@inline
+def _copies_at(copies: Copies, node: int) -> range:
+    return range(unsigned(load(copies.offsets, node)), unsigned(load(copies.offsets, node + 1)))
+
+
+@inline
+def _prefetch_copies(copies: Copies, nodes: I64, position: int) -> None:
+    start = load(copies.offsets, nodes[unsigned(min(position + 8, len(nodes) - 1))])
+    prefetch(copies.peers, start)
+    prefetch(copies.places, start)
 
 
 @parallel
 def _count_copies(part: Part, copies: Copies, nodes: I64, counts: I64Table) -> None:
     own = scratch(part, counts.shape[1], np.int64)
-    for node in nodes[part.start : part.stop]:
-        for copy in range(load(copies.offsets, node), load(copies.offsets, node + 1)):
-            own[copies.peers[unsigned(copy)]] += 1
+    for position in range(part.start, part.stop):
+        _prefetch_copies(copies, nodes, position)
+        for copy in _copies_at(copies, nodes[position]):
+            own[copies.peers[copy]] += 1
     hand_in(part, own, counts)
 
 
@@ -110,14 +161,17 @@ def _count_copies(part: Part, copies: Copies, nodes: I64, counts: I64Table) -> N
 def _write_news(
     part: Part, copies: Copies, nodes: I64, values: Cells, starts: I64Table, news: Column
 ) -> None:
-    written = scratch(part, starts.shape[1], np.int64)
-    for node in nodes[part.start : part.stop]:
-        for copy in range(load(copies.offsets, node), load(copies.offsets, node + 1)):
-            peer = copies.peers[unsigned(copy)]
-            row = starts[part.number, peer] + written[peer]
-            written[peer] += 1
-            store(news, 2 * row, copies.places[unsigned(copy)])
-            store(news, 2 * row + 1, read(values, node))
+    ends = scratch(part, starts.shape[1], np.int64)
+    for peer in range(len(ends)):
+        ends[peer] = 2 * starts[part.number, peer]
+    for position in range(part.start, part.stop):
+        _prefetch_copies(copies, nodes, position)
+        value = read(values, nodes[position])
+        for copy in _copies_at(copies, nodes[position]):
+            end = ends[copies.peers[copy]]
+            ends[copies.peers[copy]] = end + 2
+            store(news, end, copies.places[copy])
+            store(news, end + 1, value)
 
 
 @parallel
