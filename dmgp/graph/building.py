@@ -1,6 +1,6 @@
 """A distributed graph from whichever edges each rank happens to hold."""
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,15 +8,19 @@ from dmgp.comm.communicator import Communicator
 from dmgp.graph.checking import narrow_weights
 from dmgp.graph.ownership import NODE_LOAD, balanced_ranges, move_values
 from dmgp.graph.router import Router
-from dmgp.graph.sampling import sample_step, splitters, staggered
+from dmgp.graph.sampling import sample_step, splitters, staggered, thread_borders
 from dmgp.graph.slice import Slice
 from dmgp.graph.tidying import merge_repeats
-from dmgp.jit.arrays import I64, Array, narrowest, offsets_of
-from dmgp.jit.column import Column, column, load, store
+from dmgp.jit.arrays import I64, Array, narrowest
+from dmgp.jit.column import Column, column, load, preload, store
+from dmgp.jit.grouping import item_at, share_by_key
 from dmgp.jit.intrinsics import prefetch, unsigned
-from dmgp.jit.kernels import kernel
+from dmgp.jit.parallel import Part, parallel
+from dmgp.jit.threads import thread_count
+from dmgp.jit.vectors import copied, copy_into, filled, prefix_sums
 
-BATCH_EDGES = 1 << 19
+BATCH_EDGES = 1 << 19  # For each thread,
+_MOST_BATCHES_AT_ONCE = 8  # up to this many.
 
 
 def from_edges(
@@ -26,29 +30,29 @@ def from_edges(
 
     Ids must be below n, and weights checked. `merge_repeats` has the rule for their repeats.
     """
-    batches = -(-comm.max(len(tails)) // BATCH_EDGES)
-
     # Counting first lets each arc go straight to its place, with no second copy of the graph.
     rough = _share_by_sample(comm, n, tails, heads)
-    degrees = np.zeros(rough[comm.rank + 1] - rough[comm.rank], np.int64)
-    for sources, _, _ in _arc_batches(n, batches, tails, heads, None):
-        arrived = Router(comm, rough, sources).send(sources)
-        _count(column(arrived), len(arrived), int(rough[comm.rank]), degrees)
-    ranges = balanced_ranges(comm, rough, offsets_of(degrees), comm.size)
-    offsets = offsets_of(move_values(comm, degrees, rough, ranges))
-    first, owned = int(ranges[comm.rank]), len(offsets) - 1
-    neighbours = np.empty(offsets[-1], narrowest(n))
-    arc_weights = None if weights is None else np.empty(offsets[-1], np.int64)
+    degrees = filled(int(rough[comm.rank + 1] - rough[comm.rank]), 0, np.int64)
+    for batch in _batches(comm, len(tails)):
+        sources = _both(tails[batch], heads[batch], narrowest(n))
+        sources = Router(comm, rough, sources).send(sources)
+        shared = share_by_key(sources, thread_borders(sources, n))
+        _count(*shared, column(sources), int(rough[comm.rank]), degrees)
+    offsets = prefix_sums(degrees)
+    ranges = balanced_ranges(comm, rough, offsets, comm.size)
+    if not np.array_equal(ranges, rough):
+        offsets = prefix_sums(move_values(comm, degrees, rough, ranges))
+    del degrees
 
-    next_arc = offsets[:-1].copy()
-    for batch in _arc_batches(n, batches, tails, heads, weights):
-        router = Router(comm, ranges, batch[0])
-        sources, targets = router.send(batch[0]), router.send(batch[1])
-        values = None if batch[2] is None else router.send(batch[2])
-        arcs = column(sources), column(targets), column(values)
-        _place(*arcs, len(sources), first, next_arc, column(neighbours), column(arc_weights))
-
-    rows = Slice(comm, ranges, offsets, neighbours, arc_weights, np.ones((owned, 1), np.int64))
+    rows = Slice(
+        comm,
+        ranges,
+        offsets,
+        np.empty(offsets[-1], narrowest(n)),
+        None if weights is None else np.empty(offsets[-1], np.int64),
+        filled((len(offsets) - 1, 1), 1, np.int64),
+    )
+    _fill_rows(rows, tails, heads, weights)
     loops, repeats = merge_repeats(rows)
     narrow_weights(rows)
     return rows, loops // 2, repeats // 2
@@ -64,37 +68,64 @@ def _share_by_sample(comm: Communicator, n: int, tails: Array, heads: Array) -> 
     return splitters(comm, np.concatenate([nodes, *ends]), n)
 
 
-def _arc_batches(
-    n: int, batches: int, tails: Array, heads: Array, weights: I64 | None
-) -> Iterator[tuple[Array, Array, I64 | None]]:
-    for batch in range(batches):
-        part = slice(batch * BATCH_EDGES, (batch + 1) * BATCH_EDGES)
-        ends = tails[part].astype(narrowest(n)), heads[part].astype(narrowest(n))
-        values = None if weights is None else np.concatenate([weights[part], ~weights[part]])
-        yield np.concatenate(ends), np.concatenate(ends[::-1]), values
+def _fill_rows(rows: Slice, tails: Array, heads: Array, weights: I64 | None) -> None:
+    comm, ids, next_arc = rows.comm, narrowest(rows.n), copied(rows.offsets[:-1])
+    for batch in _batches(comm, len(tails)):
+        sources = _both(tails[batch], heads[batch], ids)
+        router = Router(comm, rows.ranges, sources)
+        sources, values = router.send(sources), None
+        targets = router.send(_both(heads[batch], tails[batch], ids))
+        if weights is not None:
+            values = router.send(_both(weights[batch], ~weights[batch], np.int64))
+        parts, order = share_by_key(sources, thread_borders(sources, rows.n))
+        arcs = column(sources), column(targets), column(values)
+        places = rows.first, next_arc, column(rows.neighbours), column(rows.edge_weights)
+        _place(parts, order, *arcs, *places)
 
 
-@kernel
-def _count(sources: Column, arcs: int, first: int, degrees: I64) -> None:
-    for arc in range(arcs):
-        degrees[unsigned(load(sources, arc) - first)] += 1
+def _batches(comm: Communicator, edges: int) -> list[slice]:
+    """Equally many on all ranks. Collective."""
+    size = BATCH_EDGES * min(thread_count(), _MOST_BATCHES_AT_ONCE)
+    return [slice(at * size, (at + 1) * size) for at in range(comm.max(-(-edges // size)))]
 
 
-@kernel
+def _both(forward: Array, backward: Array, dtype: Any) -> Array:
+    """A value for each edge's arc as it was given, and then for each opposite arc."""
+    arcs = np.empty(2 * len(forward), dtype)
+    for half, values in zip(arcs.reshape(2, -1), (forward, backward), strict=True):
+        copy_into(half, values if values.dtype in (np.uint32, np.int64) else values.astype(dtype))
+    return arcs
+
+
+@parallel
+def _count(part: Part, order: I64, sources: Column, first: int, degrees: I64) -> None:
+    for place in range(part.start, part.stop):
+        if order.size and place + 32 < part.stop:
+            preload(sources, order[place + 32])
+        degrees[unsigned(load(sources, item_at(order, place)) - first)] += 1
+
+
+@parallel
 def _place(
+    part: Part,
+    order: I64,
     sources: Column,
     targets: Column,
     values: Column,
-    arcs: int,
     first: int,
     next_arc: I64,
     neighbours: Column,
     weights: Column,
 ) -> None:
-    for arc in range(arcs):
-        if arc + 32 < arcs:
-            prefetch(next_arc, load(sources, arc + 32) - first)
-            prefetch(neighbours.narrow, next_arc[unsigned(load(sources, arc + 16) - first)])
+    for place in range(part.start, part.stop):
+        if place + 48 < part.stop:
+            if order.size:
+                preload(sources, order[place + 48])
+                preload(targets, order[place + 16])
+            prefetch(next_arc, load(sources, item_at(order, place + 32)) - first)
+            soon = unsigned(load(sources, item_at(order, place + 16)) - first)
+            prefetch(neighbours.narrow, next_arc[soon])
+        arc = item_at(order, place)
         row = unsigned(load(sources, arc) - first)
         store(neighbours, next_arc[row], load(targets, arc))
         store(weights, next_arc[row], load(values, arc))

@@ -9,6 +9,7 @@ from dmgp.errors import InputError
 from dmgp.graph import ghosts
 from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import Array, narrowest
+from dmgp.jit.vectors import copied
 from dmgp.runtime.machine import job_memory_bytes
 
 # A cluster's label shares 64 bits with other fields.
@@ -93,4 +94,5 @@ def narrow_weights(rows: Slice) -> None:
         extremes = np.array([weights.max(initial=1), -int(weights.min(initial=1))], np.int64)
         largest, minus_smallest = rows.comm.max(extremes).tolist()
         unit = largest == -minus_smallest == 1
-        rows.edge_weights = None if unit else weights.astype(narrowest(largest), copy=False)
+        if unit or weights.dtype != narrowest(largest):
+            rows.edge_weights = None if unit else copied(weights, narrowest(largest))

@@ -1,19 +1,20 @@
-"""Dividing keys among the ranks by a sample of them, as a sample sort does.
+"""Dividing keys among ranks or threads by a sample of them, as a sample sort does.
 
-Only the root sees the samples, and the other ranks get a border per rank.
+Only the root sees the ranks' samples, and the other ranks get a border per rank.
 """
 
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
-from dmgp.jit.arrays import I64
+from dmgp.jit.arrays import I64, Array
+from dmgp.jit.threads import Parts, part_count
 
-_SAMPLES_PER_RANK, _FEWEST_SAMPLES = 64, 1 << 13
+_SAMPLES_PER_SHARE, _FEWEST_SAMPLES = 64, 1 << 13
 
 
 def sample_step(comm: Communicator, count: int) -> int:
     """Of how many items to sample one, given this rank's number of them. Collective."""
-    return comm.sum(count) // max(_FEWEST_SAMPLES, _SAMPLES_PER_RANK * comm.size) + 1
+    return comm.sum(count) // max(_FEWEST_SAMPLES, _SAMPLES_PER_SHARE * comm.size) + 1
 
 
 def staggered(comm: Communicator, step: int) -> slice:
@@ -35,3 +36,10 @@ def splitters(comm: Communicator, sample: I64, stop: int) -> I64:
     """Ranges from 0 to `stop` that share all ranks' samples evenly. Collective."""
     everyone = np.sort(np.append(0, comm.exchange(sample, all_to_root(comm, len(sample)))))
     return comm.broadcast(np.concatenate([[0], everyone[quantiles(comm, len(everyone))], [stop]]))
+
+
+def thread_borders(keys: Array, stop: int) -> Parts:
+    """Ranges from 0 to `stop` that share these keys evenly among the threads, however they lie."""
+    parts = part_count(len(keys), per_thread=2)
+    sample = np.sort(keys[:: len(keys) // (_SAMPLES_PER_SHARE * parts) + 1]).astype(np.int64)
+    return Parts(np.concatenate([[0], sample[np.arange(1, parts) * len(sample) // parts], [stop]]))

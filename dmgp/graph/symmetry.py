@@ -6,11 +6,13 @@ import numpy as np
 
 from dmgp.graph.adjacency import arcs_of
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import I64
+from dmgp.jit.arrays import I64, I64Table
 from dmgp.jit.column import Column, column, load
+from dmgp.jit.grouping import hand_in
 from dmgp.jit.hashing import random_bits
-from dmgp.jit.kernels import kernel
-from dmgp.jit.threads import in_parallel, row_parts
+from dmgp.jit.parallel import Part, parallel, scratch
+from dmgp.jit.threads import row_parts
+from dmgp.jit.vectors import sum_tables
 
 _DIGIT_BITS = 10
 
@@ -47,17 +49,10 @@ def find_asymmetry(rows: Slice) -> Asymmetry | None:
 
 
 def _imbalances(rows: Slice, lower_end: int, prefix: int, shift: int) -> I64:
-    arcs = column(rows.neighbours), column(rows.edge_weights)
-
-    def add_up(part: slice) -> I64:
-        sums, offsets = (
-            np.zeros(1 << _DIGIT_BITS, np.int64),
-            rows.offsets[part.start : part.stop + 1],
-        )
-        _add_hashes(offsets, rows.first + part.start, *arcs, lower_end, prefix, shift, sums)
-        return sums
-
-    return rows.comm.sum(np.sum(in_parallel(add_up, row_parts(rows.offsets)), axis=0))
+    arcs, parts = (column(rows.neighbours), column(rows.edge_weights)), row_parts(rows.offsets, 2)
+    sums = np.empty((len(parts), 1 << _DIGIT_BITS), np.int64)
+    _add_hashes(parts, rows.offsets, rows.first, *arcs, lower_end, prefix, shift, sums)
+    return rows.comm.sum(sum_tables(sums))
 
 
 def _weight_of(rows: Slice, tail: int, head: int) -> int | None:
@@ -70,8 +65,9 @@ def _weight_of(rows: Slice, tail: int, head: int) -> int | None:
     return None if weight < 0 else weight
 
 
-@kernel
+@parallel
 def _add_hashes(
+    part: Part,
     offsets: I64,
     first: int,
     neighbours: Column,
@@ -79,10 +75,11 @@ def _add_hashes(
     lower_end: int,
     prefix: int,
     shift: int,
-    sums: I64,
+    tables: I64Table,
 ) -> None:
     """Sum by a digit of the lower end, or, once that is known, by a digit of the upper end."""
-    for row in range(len(offsets) - 1):
+    sums = scratch(part, 1 << _DIGIT_BITS, np.int64)
+    for row in range(part.start, part.stop):
         for arc in arcs_of(offsets, row):
             node, neighbour = first + row, load(neighbours, arc)
             low, high = min(node, neighbour), max(node, neighbour)
@@ -90,3 +87,4 @@ def _add_hashes(
             if digits >> _DIGIT_BITS == prefix and (lower_end < 0 or low == lower_end):
                 edge = random_bits(random_bits(load(weights, arc), low), high)
                 sums[digits & (1 << _DIGIT_BITS) - 1] += edge * (1 - 2 * (node > neighbour))
+    hand_in(part, sums, tables)

@@ -4,12 +4,14 @@ import numpy as np
 
 from dmgp.graph.adjacency import arcs_of, degree_of
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import I64, offsets_of, row_runs
+from dmgp.jit.arrays import I64, row_runs
 from dmgp.jit.column import Column, column, load, store
-from dmgp.jit.gaps import close_gaps, truncate
-from dmgp.jit.kernels import inline, kernel
-from dmgp.jit.tally import Tally, add_at, find_slot, new_tally, table_bits, take
+from dmgp.jit.gaps import join_runs, truncate
+from dmgp.jit.kernels import inline
+from dmgp.jit.parallel import Part, parallel, scratch
+from dmgp.jit.tally import add_at, find_slot, scratch_tally, table_bits, take
 from dmgp.jit.threads import in_parallel, row_parts
+from dmgp.jit.vectors import prefix_sums
 
 _SORTED_AT_ONCE = 1 << 18
 
@@ -20,21 +22,21 @@ def merge_repeats(rows: Slice) -> tuple[int, int]:
     Weights must be int64. Repeats add up. A weight stored as ~w marks an arc that the input gave
     in the opposite direction: those add up separately, and the heavier direction counts.
     """
-    arrays, arcs = (rows.neighbours, rows.edge_weights), len(rows.neighbours)
-    columns, degrees = (column(rows.neighbours), column(rows.edge_weights)), rows.degrees()
-
-    def merge(part: slice) -> tuple[int, int]:
-        tally = new_tally(degrees[part].max(initial=0))
-        opposite = np.zeros(len(tally.keys) * (rows.edge_weights is not None), np.int64)
-        offsets, first = rows.offsets[part.start :], rows.first + part.start
-        return _merge(offsets, first, *columns, tally, opposite, degrees[part])
-
-    parts = row_parts(rows.offsets)
-    stops, loops = zip(*in_parallel(merge, parts), strict=True)
-    truncate(arrays, close_gaps(arrays, [int(rows.offsets[part.start]) for part in parts], stops))
-    rows.offsets = offsets_of(degrees)
-    repeats = arcs - sum(loops) - len(rows.neighbours)
-    all_loops, all_repeats = rows.comm.sum(np.array([sum(loops), repeats])).tolist()
+    arcs, parts = len(rows.neighbours), row_parts(rows.offsets)
+    degrees, loops = np.empty(rows.owned, np.int64), np.zeros(len(parts), np.int64)
+    columns = column(rows.neighbours), column(rows.edge_weights)
+    kept = _merge(parts, rows.offsets, rows.first, *columns, degrees, loops)
+    if kept.sum() < arcs:
+        if len(parts) == 1:
+            truncate([rows.neighbours, rows.edge_weights], kept.item())
+        else:
+            starts = rows.offsets[parts.borders[:-1]]
+            (rows.neighbours,) = join_runs([rows.neighbours], starts, kept)
+            if rows.edge_weights is not None:
+                (rows.edge_weights,) = join_runs([rows.edge_weights], starts, kept)
+        rows.offsets = prefix_sums(degrees)
+    counts = np.array([loops.sum(), arcs - loops.sum() - kept.sum()])
+    all_loops, all_repeats = rows.comm.sum(counts).tolist()
     return all_loops, all_repeats
 
 
@@ -65,26 +67,31 @@ def _is_tidy(offsets: I64, row: int, node: int, neighbours: Column, weights: Col
     return tidy
 
 
-@kernel
+@parallel
 def _merge(
+    part: Part,
     offsets: I64,
     first: int,
     neighbours: Column,
     weights: Column,
-    tally: Tally,
-    opposite: I64,
     degrees: I64,
-) -> tuple[int, int]:
-    end, loops = offsets[0], 0
-    for row in range(len(degrees)):
+    loops: I64,
+) -> int:
+    """Pack the part's rows from its first arc on; return how many arcs are left."""
+    most = dropped = 0
+    for row in range(part.start, part.stop):
+        most = max(most, degree_of(offsets, row))
+    tally, end = scratch_tally(part, most), offsets[part.start]
+    opposite = scratch(part, len(tally.keys) * (weights.wide.size > 0), np.int64)
+    for row in range(part.start, part.stop):
         if end == offsets[row] and _is_tidy(offsets, row, first + row, neighbours, weights):
-            end = offsets[row + 1]
+            degrees[row], end = degree_of(offsets, row), offsets[row + 1]
             continue
         bits, count = table_bits(degree_of(offsets, row)), 0
         for arc in arcs_of(offsets, row):
             neighbour, weight = load(neighbours, arc), load(weights, arc)
             if neighbour == first + row:
-                loops += 1
+                dropped += 1
                 continue
             slot = find_slot(tally, bits, neighbour)
             count = add_at(tally, slot, count, neighbour, max(weight, 0))
@@ -99,4 +106,5 @@ def _merge(
                 opposite[slot] = 0
         degrees[row] = count
         end += count
-    return end, loops
+    loops[part.number] = dropped
+    return end - offsets[part.start]
