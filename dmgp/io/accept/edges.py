@@ -15,6 +15,7 @@ from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.weights import to_integers
 from dmgp.io.text.heads import quoted
 from dmgp.jit.arrays import Array, narrowest
+from dmgp.jit.vectors import take
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
 
@@ -46,7 +47,7 @@ def accept_edges(
         numbers, ranges, held = number_names(comm, names.names())
         numbers = numbers.astype(narrowest(ranges[-1]))
         for end in range(2):
-            ends[end] = numbers[ends[end]]
+            ends[end] = take(numbers, ends[end])
         graph = built(int(ranges[-1]))
         graph.names = move_names(comm, held, ranges, graph.rows.ranges)
     elif nodes is None:

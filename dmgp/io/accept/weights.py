@@ -9,9 +9,11 @@ from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.graph.checking import check_node_weights
 from dmgp.jit.arrays import I64, Array, I64Table
+from dmgp.jit.threads import in_parallel
 
 _MAX_DECIMALS = 9
 _EXACT = 2.0**53
+_SCALED_AT_ONCE = 1 << 16
 _EDGE_SUM_BITS = 60
 # Limits on blocks are worked out in doubles, which hold sums of this size exactly.
 _NODE_SUM_BITS = 52
@@ -38,16 +40,34 @@ def to_integers(
         return Scaled(weights.astype(np.int64))
     weights, count = weights.astype(np.float64, copy=False), comm.sum(len(weights))
     largest = comm.max(np.array([weights.max(initial=0)])).item()
+    scaled = np.empty(len(weights), np.int64)
     for decimals in range(_MAX_DECIMALS + 1):
         scale = 10.0**decimals
         if largest * scale > min(_EXACT, 2.0 ** (sum_bits if decimals else _EDGE_SUM_BITS) / count):
             break
-        scaled = weights * scale
-        rounded = np.rint(scaled)
-        if not comm.max(int((np.abs(scaled - rounded) > 1e-15 * scaled).any())):
-            return Scaled(rounded.astype(np.int64), scale)
+        if comm.min(int(_scale_into(scaled, weights, scale, exactly=True))):
+            return Scaled(scaled, scale)
     scale = 2.0 ** min(sum_bits - count.bit_length() - math.frexp(largest)[1], 1000)
-    return Scaled(np.maximum(np.rint(weights * scale), weights > 0).astype(np.int64), scale, True)
+    _scale_into(scaled, weights, scale, exactly=False)
+    return Scaled(scaled, scale, is_rounded=True)
+
+
+def _scale_into(scaled: I64, weights: Array, scale: float, exactly: bool) -> bool:
+    """Round the products, a positive one to at least 1. `exactly` gives up if one is not whole."""
+    is_sound = True
+
+    def scale_from(start: int) -> None:
+        nonlocal is_sound
+        if is_sound:
+            given = weights[start : start + _SCALED_AT_ONCE]
+            product = given * scale
+            rounded = np.rint(product)
+            if exactly and (np.abs(product - rounded) > 1e-15 * product).any():
+                is_sound = False
+            scaled[start : start + _SCALED_AT_ONCE] = np.maximum(rounded, given > 0)
+
+    in_parallel(scale_from, range(0, len(weights), _SCALED_AT_ONCE))
+    return is_sound
 
 
 def scale_node_weights(

@@ -35,7 +35,7 @@ def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: P
     with comm.agreed_errors():
         for position, share in enumerate(shares):
             dialect = model and _dialect_like(model, share.source, file)
-            shares[position] = share.after(dialect.first_record.start if dialect else END)
+            shares[position] = share._replace(body=dialect.first_record.start if dialect else END)
             if model and dialect:
                 layouts[share.number] = _layout(dialect, model.named, file)
     if model:

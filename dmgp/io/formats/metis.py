@@ -16,11 +16,12 @@ from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.rows import SYMMETRIZE_ADVICE, accept_rows
 from dmgp.io.files.source import Source
 from dmgp.io.text.heads import Line, first_lines, quoted, room_after
-from dmgp.io.text.shares import Block, parse_shares, shares_after
-from dmgp.jit.arrays import I64, U8, Array, I64Table, joined, narrowest, offsets_of
+from dmgp.io.text.shares import Block, joined_blocks, parse_shares, shares_after
+from dmgp.jit.arrays import I64, U8, Array, I64Table, narrowest
 from dmgp.jit.column import Column, column, store
 from dmgp.jit.intrinsics import signed, unsigned
 from dmgp.jit.kernels import kernel
+from dmgp.jit.vectors import filled, prefix_sums
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
 
@@ -58,7 +59,7 @@ def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: P
     (source,) = sources
     header, header_bytes = comm.on_root(lambda: _open(source))
     shares = shares_after(comm, source, header_bytes)
-    load_kernels(comm, progress, __name__)
+    load_kernels(comm, progress, __name__, "dmgp.jit")
     parts = parse_shares(comm, shares, lambda block: _parse_block(block, header), in_order=True)
     counts = accumulate((len(part.degrees) for part in parts), initial=0)
     lines_before = {part.offset: count for part, count in zip(parts, counts, strict=False)}
@@ -83,8 +84,8 @@ def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: P
         )
     ranges[-1] = header.n
     owned = int(ranges[comm.rank + 1] - ranges[comm.rank])
-    offsets = offsets_of(np.append(degrees, 0)[:owned])
-    node_weights = node_weights if header.kinds else np.ones((owned, 1), np.int64)
+    offsets = prefix_sums(degrees[:owned] if owned <= len(degrees) else np.append(degrees, 0))
+    node_weights = node_weights if header.kinds else filled((owned, 1), 1, np.int64)
 
     rows = Slice(comm, ranges, offsets, neighbours, edge_weights, node_weights)
     if not comm.min(int(all(share.team is None for share in shares))):
@@ -156,10 +157,10 @@ def _joined(parts: list[_Part], header: Header) -> tuple[I64, I64Table, Array, I
     neighbours, weights = [at.neighbours for at in parts], [at.edge_weights for at in parts]
     parts.clear()
     return (
-        joined(degrees, np.int64),
-        joined([np.empty((0, header.kinds), np.int64), *node_weights], np.int64),
-        joined(neighbours, narrowest(header.n)),
-        joined(weights, np.int64) if header.edge_weights else None,
+        joined_blocks(degrees, np.int64),
+        joined_blocks([np.empty((0, header.kinds), np.int64), *node_weights], np.int64),
+        joined_blocks(neighbours, narrowest(header.n)),
+        joined_blocks(weights, np.int64) if header.edge_weights else None,
     )
 
 

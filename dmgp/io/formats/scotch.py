@@ -19,8 +19,8 @@ from dmgp.io.files.source import Source
 from dmgp.io.text import fields, numerals
 from dmgp.io.text.heads import first_lines, quoted
 from dmgp.io.text.layout import ABSENT, ANY_BLANKS
-from dmgp.io.text.shares import Block, parse_shares, shares_after
-from dmgp.jit.arrays import I64, U8, Array, joined, narrowest, offsets_of
+from dmgp.io.text.shares import Block, joined_blocks, parse_shares, shares_after
+from dmgp.jit.arrays import I64, U8, Array, narrowest, offsets_of
 from dmgp.jit.kernels import kernel
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
@@ -47,11 +47,13 @@ def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: P
     (source,) = sources
     header = comm.on_root(lambda: _open(source))
     shares = shares_after(comm, source, header.stop)
-    load_kernels(comm, progress, __name__, "dmgp.graph.renumbering", "dmgp.graph.router")
+    load_kernels(comm, progress, __name__, "dmgp.jit", "dmgp.graph")
     parts = parse_shares(comm, shares, lambda block: _parse_block(block, header), in_order=True)
     columns = [[part[column] for part in parts] for column in range(5)]
     del parts
-    labels, loads, degrees, neighbours, weights = (joined(column, np.int64) for column in columns)
+    labels, loads, degrees, neighbours, weights = (
+        joined_blocks(column, np.int64) for column in columns
+    )
     ranges, arcs = comm.ranges(len(degrees)), comm.sum(len(neighbours))
     if (ranges[-1], arcs) != header[:2]:
         raise InputError(

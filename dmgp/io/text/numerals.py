@@ -19,7 +19,7 @@ def _digit(text: U8, at: int) -> int:
     return signed(np.uint8(text[at] - _ZERO))
 
 
-@routine
+@inline
 def _decimal(text: U8, at: int, stop: int, point: int) -> tuple[int, int, bool]:
     """Return digits, a power of ten, and whether it is a plain integer. Bad digits are negative."""
     negative = text[at] == _MINUS
@@ -28,7 +28,8 @@ def _decimal(text: U8, at: int, stop: int, point: int) -> tuple[int, int, bool]:
     while at < stop:
         if _digit(text, at) < 10:
             seen = True
-            full |= digits > (_LARGEST - _digit(text, at)) // 10
+            if digits >= _LARGEST // 10:
+                full |= digits > (_LARGEST - _digit(text, at)) // 10
             digits = digits if full else 10 * digits + _digit(text, at)
             power += signed(full) - signed(after_point)
         elif not after_point and (text[at] == _POINT or text[at] == point):

@@ -12,6 +12,7 @@ NODE_ID = "node id"
 
 _NEWLINE, _RETURN, _SPACE, _TAB, _HASH, _BRACE, _COMMA, _SEMICOLON = b"\n\r \t#{,;"
 _A, _E, _ZERO = b"ae0"
+_IN_NUMBER = np.isin(np.arange(256), list(b"0123456789.eE+-"))
 
 _FINE, _TOO_FEW, _TOO_MANY, _OUT_OF_RANGE, _LETTER, _BAD_QUOTES = range(6)
 _OF_WEIGHT = -8
@@ -117,19 +118,39 @@ def _digits(text: U8, start: int) -> tuple[int, int]:
 
 
 @inline
-def _plain_pairs(text: U8, at: int, layout: Layout, keys: I64Table, row: int) -> tuple[int, int]:
-    """Take the lines that are just two numbers, as most are. Return the next position and row."""
+def _is_separator(byte: int, separator: int) -> bool:
+    return (byte == _SPACE or byte == _TAB) if separator == ANY_BLANKS else byte == separator
+
+
+@inline
+def _plain_lines(
+    text: U8, at: int, layout: Layout, keys: I64Table, weights: F64, row: int
+) -> tuple[int, int]:
+    """Take lines of two ids and any further bare numbers, as most are, without searching them.
+
+    Returns the position of the first other line, and the next row.
+    """
     while at < len(text):
         first, end = _digits(text, at)
-        is_blank = text[end] == _SPACE or text[end] == _TAB
-        if not (is_blank if layout.separator == ANY_BLANKS else text[end] == layout.separator):
+        if not _is_separator(text[end], layout.separator):
             break
         second, end = _digits(text, end + 1)
+        columns, weight = 2, 1.0
+        while _is_separator(text[end], layout.separator) and _IN_NUMBER[text[end + 1]]:
+            start = end = end + 1
+            while _IN_NUMBER[text[unsigned(end)]]:
+                end += 1
+            if columns == layout.weight:
+                weight = numerals.real(text, start, end, ABSENT)
+            columns += 1
         end += text[end] == _RETURN
+        is_whole = text[end] == _NEWLINE and layout.fewest <= columns <= layout.most
         in_range = layout.lowest <= min(first, second) and max(first, second) <= layout.highest
-        if text[end] != _NEWLINE or not in_range:
+        if not is_whole or not in_range or weight < 0:
             break
         keys[0, row], keys[1, row] = first - layout.lowest, second - layout.lowest + layout.free
+        if layout.weight != ABSENT:
+            weights[row] = weight
         at, row = end + 1, row + 1
     return at, row
 
@@ -137,12 +158,11 @@ def _plain_pairs(text: U8, at: int, layout: Layout, keys: I64Table, row: int) ->
 @kernel
 def parse_records(text: U8, layout: Layout, keys: I64Table, weights: F64) -> tuple[int, int, int]:
     """Return a problem, its position, and the number of records."""
-    has_pairs = layout.first == 0 and layout.second == 1 and layout.fewest == 2
-    has_pairs &= layout.weight == ABSENT and not layout.names
+    may_be_plain = layout.first == 0 and layout.second == 1 and not layout.names
     at = count = 0
     while True:
-        if has_pairs:
-            at, count = _plain_pairs(text, at, layout, keys, count)
+        if may_be_plain:
+            at, count = _plain_lines(text, at, layout, keys, weights, count)
         if at == len(text):
             return _FINE, 0, count
         at = fields.skip_blanks(text, at, layout.separator)

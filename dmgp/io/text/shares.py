@@ -5,11 +5,12 @@ a plain file by itself. A packed file goes to the ranks whose stretches are cent
 team in which one unpacks and deals; or whole to one rank, if it is too small to hold a centre.
 """
 
+import os
 import re
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple, TypeVar
+from itertools import chain, islice
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,17 +18,20 @@ from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.io.files.copies import unlike_the_roots
 from dmgp.io.files.dealing import deal
-from dmgp.io.files.source import Source
+from dmgp.io.files.source import Source, reading
 from dmgp.io.text.heads import quoted
 from dmgp.io.text.streams import TextStream, is_plain, open_text
-from dmgp.jit.arrays import U8
+from dmgp.jit.arrays import U8, Array
 from dmgp.jit.threads import in_parallel, thread_count
+from dmgp.jit.vectors import copy_into
 
 T = TypeVar("T")
 
 BLOCK_BYTES = 1 << 21
 END = 1 << 62  # An offset beyond any file.
 _USUAL_GROWTH = 4  # Of text, when it is unpacked.
+_USUAL_LINE_BYTES = 1 << 12
+_NEWLINE, _LINE_END = np.uint8(ord("\n")), re.compile(b"\n")
 
 
 class Share(NamedTuple):
@@ -38,9 +42,7 @@ class Share(NamedTuple):
     low: int = 0
     high: int = END
     team: range | None = None
-
-    def after(self, header_bytes: int) -> "Share":
-        return self._replace(low=max(self.low, header_bytes))
+    body: int = 0  # Where the header ends.
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def own_shares(comm: Communicator, sources: Sequence[Source]) -> list[Share]:
 
 def shares_after(comm: Communicator, source: Source, header_bytes: int) -> list[Share]:
     """This rank's part of one file, if any, without the header. Collective."""
-    return [share.after(header_bytes) for share in own_shares(comm, [source])]
+    return [share._replace(body=header_bytes) for share in own_shares(comm, [source])]
 
 
 def parse_shares(
@@ -115,9 +117,14 @@ def parse_shares(
     flaw = None
     try:
         for share in shares:
-            _parse_share(share, _blocks(comm, share, in_order), parse, results)
+            if share.team is None:
+                results += _parse_plain(comm, share, parse)
+            else:
+                results += _parse_packed(comm, share, share.team, parse, in_order)
     except Flaw as found:
         flaw = found
+    except InputError as error:
+        flaw = Flaw(share, END, str(error))
     if (number := comm.min(flaw.share.number if flaw else END)) < END:
         flaw = flaw if flaw and flaw.share.number == number else None
         offset = comm.min(flaw.offset if flaw else END)
@@ -127,58 +134,98 @@ def parse_shares(
     return results
 
 
+def joined_blocks(parts: list[Array], dtype: Any) -> Array:
+    """Like `joined`, on all threads. A part may be narrower than `dtype` only if it is unsigned."""
+    whole = np.empty((sum(map(len, parts)), *(parts[0].shape[1:] if parts else ())), dtype)
+    end = len(whole)
+    while parts:
+        start = end - len(parts[-1])
+        copy_into(whole[start:end], parts.pop())
+        end = start
+    return whole
+
+
 def _team(ranks: int, start: int, stop: int, total: int) -> range:
     first, last = (-((total - 2 * ranks * at) // (2 * total)) for at in (start, stop))
     alone = (start + stop) * ranks // (2 * total)
     return range(first, last) or range(alone, alone + 1)
 
 
-def _parse_share(
-    share: Share,
-    blocks: Generator[Block, None, None],
-    parse: Callable[[Block], T],
-    results: list[T],
-) -> None:
-    def attempt(block: Block) -> T | Flaw:
+def _parse_plain(comm: Communicator, share: Share, parse: Callable[[Block], T]) -> list[T]:
+    """Each thread reads the blocks that it parses."""
+    flaws: list[Flaw] = []
+
+    def parse_from(low: int) -> list[T]:
+        if not any(flaw.offset < low for flaw in flaws):
+            try:
+                block = _block_within(file.fileno(), share, low, min(low + BLOCK_BYTES, share.high))
+                return [parse(block)] if block else []
+            except Flaw as flaw:
+                flaws.append(flaw)
+        return []
+
+    with reading(share.source), open(share.source.path, "rb") as file:
+        if (size := os.fstat(file.fileno()).st_size) != share.source.size:
+            sizes = f"it has {size:,} bytes, not {share.source.size:,}"
+            raise unlike_the_roots(comm, share.source, sizes)
+        results = in_parallel(
+            parse_from, range(max(share.low, share.body), share.high, BLOCK_BYTES)
+        )
+    if flaws:
+        raise min(flaws, key=lambda flaw: flaw.offset)
+    return list(chain.from_iterable(results))
+
+
+def _block_within(file: int, share: Share, low: int, high: int) -> Block | None:
+    """The lines that start from `low` up to `high`, if any do."""
+
+    def read(start: int, stop: int) -> U8:
+        text = np.empty(min(stop, share.source.size) - start, np.uint8)
+        if os.preadv(file, [text.data], start) < len(text):
+            raise InputError(f"{share.source}: the file has shrunk while it was read")
+        return text
+
+    start, reach = low - (low > share.body), _USUAL_LINE_BYTES
+    text = read(start, high + reach)
+    first = _after_newline(text[: high - start], 0) if low > share.body else 0
+    if first is None or start + first == high:
+        return None
+    while (stop := _after_newline(text, high - start - 1)) is None:
+        reach *= 4
+        is_all = start + len(text) == share.source.size
+        text = np.append(text, _NEWLINE if is_all else read(start + len(text), high + reach))
+    return Block(share, start + first, text[first:stop])
+
+
+def _after_newline(text: U8, start: int) -> int | None:
+    found = _LINE_END.search(text.data, start)
+    return found.end() if found else None
+
+
+def _parse_packed(
+    comm: Communicator, share: Share, team: range, parse: Callable[[Block], T], in_order: bool
+) -> list[T]:
+    def attempt(piece: U8) -> T | Flaw:
         try:
-            return parse(block)
+            return parse(Block(share, int.from_bytes(piece[-8:].tobytes()), piece[:-8]))
         except Flaw as flaw:
             return flaw
 
-    try:
-        while batch := list(islice(blocks, thread_count())):
-            for result in in_parallel(attempt, batch):
-                if isinstance(result, Flaw):
-                    blocks.close()
-                    raise result
-                results.append(result)
-    except InputError as error:
-        raise Flaw(share, END, str(error)) from None
-
-
-def _blocks(comm: Communicator, share: Share, in_order: bool) -> Generator[Block, None, None]:
-    if share.team is None:
-        with open_text(share.source) as stream:
-            if (size := share.source.path.stat().st_size) != share.source.size:
-                sizes = f"it has {size:,} bytes, not {share.source.size:,}"
-                raise unlike_the_roots(comm, share.source, sizes)
-            for offset, data in _whole_lines(stream, share):
-                yield Block(share, offset, np.frombuffer(data, np.uint8))
-        return
-    pieces = deal(comm, share.team, _unpacked(share, share.team, in_order))
-    for piece in pieces:
-        try:
-            yield Block(share, int.from_bytes(piece[-8:].tobytes()), piece[:-8])
-        except GeneratorExit:
-            pieces.close()
-            raise
+    results, pieces = [], deal(comm, team, _unpacked(share, team, in_order))
+    while batch := list(islice(pieces, thread_count())):
+        for result in in_parallel(attempt, batch):
+            if isinstance(result, Flaw):
+                pieces.close()
+                raise result
+            results.append(result)
+    return results
 
 
 def _unpacked(share: Share, team: range, in_order: bool) -> Iterator[tuple[int, U8]]:
     """Each block, followed by its offset in 8 bytes, and the rank that it is for."""
     with open_text(share.source) as stream:
         used = 0
-        for turn, (offset, data) in enumerate(_whole_lines(stream, share), 1):
+        for turn, (offset, data) in enumerate(_whole_lines(stream, share.body), 1):
             # The text's length is unknown, so stretches are measured in stored bytes.
             stretch = min(used * len(team) // max(share.source.size, 1), len(team) - 1)
             used = stream.content.stored_offset()
@@ -187,13 +234,11 @@ def _unpacked(share: Share, team: range, in_order: bool) -> Iterator[tuple[int, 
         stream.content.finish()
 
 
-def _whole_lines(stream: TextStream, share: Share) -> Iterator[tuple[int, bytearray]]:
-    if share.low > stream.offset:
-        stream.skip_to(share.low - 1)
-        stream.readline()
-    while (offset := stream.offset) < share.high and (
-        data := stream.read(min(BLOCK_BYTES, share.high - offset))
-    ):
+def _whole_lines(stream: TextStream, start: int) -> Iterator[tuple[int, bytearray]]:
+    stream.skip_to(start)
+    offset = stream.offset
+    while data := stream.read(BLOCK_BYTES):
         if not data.endswith(b"\n"):
             data += stream.readline().removesuffix(b"\n") + b"\n"
         yield offset, data
+        offset = stream.offset

@@ -45,8 +45,6 @@ class TextStream:
 
     def skip_to(self, offset: int) -> None:
         """Go forward to the offset, or to the end if that comes first."""
-        if self.is_plain:
-            self.offset = self._stream.seek(min(offset, self._stream.seek(0, io.SEEK_END)))
         while self.offset < offset and self.read(min(_PIECE_BYTES, offset - self.offset)):
             pass
 

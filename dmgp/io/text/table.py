@@ -10,10 +10,10 @@ from dmgp.graph.name_table import NameTable
 from dmgp.graph.names import Names
 from dmgp.io.text.layout import ABSENT, Layout
 from dmgp.io.text.records import NODE_ID, describe, parse_records
-from dmgp.io.text.shares import Block, Share, parse_shares
-from dmgp.jit.arrays import F64, Array, joined, narrowest
+from dmgp.io.text.shares import Block, Share, joined_blocks, parse_shares
+from dmgp.jit.arrays import F64, Array, narrowest
 
-KERNELS = "dmgp.io.text", "dmgp.graph.names", "dmgp.graph.name_table"
+KERNELS = "dmgp.jit", "dmgp.io.text", "dmgp.graph.names", "dmgp.graph.name_table"
 
 
 @dataclass
@@ -53,8 +53,8 @@ def read_table(
     firsts, seconds, weights = ([block[column] for block in blocks] for column in range(3))
     del blocks
     dtype = np.result_type(np.uint32, *{part.dtype for part in firsts + seconds})
-    keys = [joined(firsts, dtype), joined(seconds, dtype)]
-    return Table(keys, joined(weights, np.float64), names)
+    keys = [joined_blocks(firsts, dtype), joined_blocks(seconds, dtype)]
+    return Table(keys, joined_blocks(weights, np.float64), names)
 
 
 def _names_in(block: Block, starts: Array, stops: Array) -> Names:
