@@ -9,6 +9,8 @@ import dis
 import hashlib
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -20,21 +22,38 @@ from numba.core.types.containers import BaseTuple
 
 # These are not followed. Their versions are in the name of the cache's folder.
 _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}
+_SPELLED_ONCE = (FunctionType, type, Dispatcher)
 _LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
+
+# By id: a value, which is kept so that its id stays taken, its spelling, and its parts.
+_known: ContextVar[dict[int, tuple[Any, str, list[Any]]]] = ContextVar("known")
+
+
+@contextmanager
+def sharing_work() -> Iterator[None]:
+    """Take each value apart only once for all fingerprints in the block, which changes none."""
+    token = _known.set({})
+    try:
+        yield
+    finally:
+        _known.reset(token)
 
 
 def fingerprint(*values: Any) -> str:
-    words, waiting = [], list(values)
-    seen: dict[int, int] = {}  # Functions and classes, which are spelled out only once.
+    words, waiting, known = [], list(values), _known.get({})
+    seen: dict[int, int] = {}  # A later mention of a function or class is only its number.
     while waiting:
         value = waiting.pop()
         if id(value) in seen:
             words.append(f"#{seen[id(value)]}")
             continue
-        if isinstance(value, FunctionType | type | Dispatcher):
+        if callable(value) and isinstance(value, _SPELLED_ONCE):
             seen[id(value)] = len(seen)
-        label, parts = _take_apart(value)
-        words.append(f"{label}/{len(parts)}")
+        if id(value) not in known:
+            label, parts = _take_apart(value)
+            known[id(value)] = value, f"{label}/{len(parts)}", parts
+        _, word, parts = known[id(value)]
+        words.append(word)
         waiting += parts
     return hashlib.sha256("\0".join(words).encode()).hexdigest()[:16]
 

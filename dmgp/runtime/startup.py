@@ -2,6 +2,7 @@
 
 from dmgp.comm.communicator import Communicator
 from dmgp.jit.cache import cache_folder, exposed_folder
+from dmgp.jit.fingerprint import sharing_work
 from dmgp.jit.kernels import kernels_in
 from dmgp.runtime.progress import Progress
 
@@ -18,7 +19,8 @@ def load_kernels(comm: Communicator, progress: Progress, *packages: str) -> None
     file system a request per rank and kernel. The time counts as start-up.
     """
     with progress.timed("startup"):
-        files = {kernel: kernel.file() for kernel in kernels_in(packages) if not kernel.is_loaded}
+        with sharing_work():
+            files = {each: each.file() for each in kernels_in(packages) if not each.is_loaded}
         if not comm.max(len(files)):
             return
         host = comm.same_host()

@@ -8,7 +8,7 @@ import pytest
 from jobs import ROOT
 
 from dmgp.jit import cache
-from dmgp.jit.fingerprint import fingerprint
+from dmgp.jit.fingerprint import fingerprint, sharing_work
 
 SOURCE = """
 from types import ModuleType
@@ -65,6 +65,16 @@ def test_whatever_is_compiled_in_changes_the_key(old, new):
 def test_nothing_else_does():
     edited = "# A comment.\n" + SOURCE.replace("5000), 0", "5000), 1").replace("2, 8", "2, 9")
     assert key_of(edited, "there.py") == key_of(SOURCE)
+
+
+def test_shared_work_changes_no_key_and_ends_with_its_block():
+    names = {"__name__": "sample"}
+    exec(SOURCE, names)
+    with sharing_work():
+        fingerprint(names["callee"])
+        assert fingerprint(names["caller"]) == (key := key_of(SOURCE))
+    names["LIMIT"] += 1
+    assert fingerprint(names["caller"]) != key
 
 
 def test_a_function_with_hundreds_of_names():
