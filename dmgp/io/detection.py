@@ -12,8 +12,10 @@ from dmgp.io.files.source import Source
 from dmgp.io.text.heads import Line, first_lines, sample_of
 from dmgp.io.text.streams import open_text
 
-_MAGIC = {b"\x89HDF\r\n\x1a\n": "hdf5", b"\x93NUMPY": "npy", b"PAR1": "parquet"}
-_BINARY = {*_MAGIC.values(), "parhip", "npz"}
+# A writer may put a block of its own before the signature.
+_HDF5, _HDF5_PLACES = b"\x89HDF\r\n\x1a\n", (0, 512, 1024, 2048, 4096)
+_MAGIC = {b"\x93NUMPY": "npy", b"PAR1": "parquet"}
+_BINARY = {*_MAGIC.values(), "hdf5", "parhip", "npz"}
 _SCOTCH_HEAD = re.compile(r"0\n\d+\s+\d+\n[01]\s+[01]{3}")
 
 
@@ -45,7 +47,10 @@ def locate(path: Path, declared: str | None, member: str | None) -> tuple[str, l
 def marked_format(source: Source) -> str | None:
     """The binary format that the first bytes announce."""
     with open_text(source) as stream:
-        head = bytes(stream.read(24))
+        start = bytes(stream.read(_HDF5_PLACES[-1] + len(_HDF5)))
+    if any(start.startswith(_HDF5, place) for place in _HDF5_PLACES):
+        return "hdf5"
+    head = start[:24]
     if len(head) == 24 and head[0] < 64 and not any(head[1:8]):
         return "parhip"
     if re.fullmatch(rb"[^\0-\x08\x0e-\x1f]*", head):

@@ -138,7 +138,7 @@ def test_packed_and_plain_shards_on_any_ranks(on_ranks, folder, shards):
     ],
     ids=["gzip", "zstd", "zip", "beside the graph"],
 )
-@pytest.mark.parametrize("filling", [b"1 2\n", b" "], ids=["lines", "one line"])
+@pytest.mark.parametrize("filling", [b"1 2\n", b" ", b"\n"], ids=["lines", "one line", "blank"])
 def test_an_archive_may_not_unpack_past_the_limit(comm, tmp_path, monkeypatch, pack, filling):
     monkeypatch.setattr(compression, "FREE_BYTES", 100_000)
     monkeypatch.setattr("dmgp.io.text.shares.BLOCK_BYTES", 100_000)

@@ -77,7 +77,7 @@ def test_hdf5_attributes_as_c_and_fortran_write_them(comm, tmp_path):
 
 
 def write_rows(path, add_neighbours):
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", userblock_size=512) as file:
         file.attrs.update({"format": "dmgp-graph", "version": 1})
         file["xadj"], file["edge_weights"] = MATRIX.indptr, MATRIX.data
         add_neighbours(file)
@@ -119,6 +119,8 @@ def test_a_virtual_dataset_never_reads_as_zeros(comm, tmp_path, damage, cause):
 
     write([0, 1])
     assert same_matrix(read(comm, path).matrix, MATRIX)
+    with h5py.File(tmp_path / "1.h5", "r+"):
+        assert same_matrix(read(comm, path).matrix, MATRIX)
     with h5py.File(tmp_path / "1.h5", "w") as file:
         if damage == "short":
             file["part"] = halves[1][:-1]
@@ -129,6 +131,16 @@ def test_a_virtual_dataset_never_reads_as_zeros(comm, tmp_path, damage, cause):
     elif damage == "gap":
         write([0])
     with pytest.raises(InputError, match=cause):
+        load(comm, path)
+
+
+def test_a_raw_file_beside_hdf5_must_be_whole(comm, tmp_path):
+    path, raw = tmp_path / "a.h5", tmp_path / "raw"
+    storage = {"data": MATRIX.indices, "external": [(str(raw), 0, h5py.h5f.UNLIMITED)]}
+    write_rows(path, lambda file: file.create_dataset("adjncy", **storage))
+    assert same_matrix(read(comm, path).matrix, MATRIX)
+    raw.write_bytes(raw.read_bytes()[:-4])
+    with pytest.raises(InputError, match="claims more than the file holds"):
         load(comm, path)
 
 

@@ -6,6 +6,7 @@ parts of a virtual dataset whose source is gone. Zeros would pass for weights, b
 
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,28 +18,28 @@ _DEEPEST_NESTING = 8
 
 
 def open_for_reading(path: Path) -> h5py.File:
-    """Open without a lock, which many parallel file systems lack."""
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError as error:
-        if "locking" not in str(error):
-            raise
-    # This process has the file open already, and HDF5 insists on the same locking again.
-    try:
-        return h5py.File(path, "r")
-    except OSError:
-        pass
-    try:
-        return h5py.File(path, "r", locking=True)
-    except OSError:
-        return h5py.File(path, "r", locking="best-effort")
+    """Open without a lock, which many parallel file systems lack.
+
+    But HDF5 opens a file again only with the same locking, and a virtual dataset's sources with
+    that of its own file. So the ways in which the caller has files open come first.
+    """
+    for file in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
+        locks, is_lenient = file.get_access_plist().get_file_locking()
+        with suppress(OSError):
+            return h5py.File(
+                path, "r", locking="best-effort" if locks and is_lenient else locks > 0
+            )
+    return h5py.File(path, "r", locking=False)
 
 
 def check_stored(dataset: h5py.Dataset, name: str, depth: int = 0) -> None:
     if dataset.is_virtual:
         _check_sources(dataset, name, depth)
         return
-    if dataset.chunks:
+    if dataset.external:
+        sizes = (min(size, _bytes_in(file) - start) for file, start, size in dataset.external)
+        is_whole = sum(sizes) >= dataset.nbytes
+    elif dataset.chunks:
         grid = (
             -(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)
         )
@@ -48,6 +49,11 @@ def check_stored(dataset: h5py.Dataset, name: str, depth: int = 0) -> None:
     # Whoever creates a compressed dataset may leave it at its fill value on purpose.
     if not is_whole and (dataset.compression is None or depth):
         raise InputError(f"{name} claims more than the file holds")
+
+
+def _bytes_in(raw_file: str) -> float:
+    """HDF5 pads a raw file that is too short, but it reports by itself one that it cannot find."""
+    return os.path.getsize(raw_file) if os.path.isfile(raw_file) else math.inf
 
 
 def _check_sources(dataset: h5py.Dataset, name: str, depth: int) -> None:

@@ -47,7 +47,7 @@ def open_content(source: Source) -> Iterator[Content]:
             yield Content(stream, stream is file, file.tell)
             return
         if source.member is None:
-            raise InputError(f"{source}: only a graph is read from an archive; unpack this one")
+            raise InputError(f"{source}: an archive is read only as a whole GRAPH; unpack this one")
         member = next((each for each in members if each.name == source.member), None)
         if member is None:
             raise InputError(f"{source}: the archive has changed while it was read")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from dmgp.errors import InputError
 from dmgp.io.files.source import Source
-from dmgp.io.text.columns import NoSuchColumn, Wanted, edge_columns, names_an_end
+from dmgp.io.text.columns import NoSuchColumn, Wanted, edge_columns, names_an_end, names_both_ends
 from dmgp.io.text.heads import Line, first_lines, quoted
 from dmgp.io.text.layout import ANY_BLANKS
 
@@ -115,7 +115,8 @@ def _is_lone_header(line: Line, header: bool | None) -> bool:
 
 
 def _looks_like_header(line: Line) -> bool:
-    return names_an_end(split(line.text, _separator(line.text)))
+    fields = split(line.text, _separator(line.text))
+    return names_an_end(fields) or names_both_ends(fields)
 
 
 def _check_headings(dialect: Dialect, doubted: list[Line]) -> None:

@@ -1,6 +1,7 @@
 """The first lines of a text file, which Python reads to learn how a kernel should read the rest."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from dmgp.io.text.streams import is_plain, open_text
 SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 1 << 22
 _LONGEST_LINE = 1 << 20
+_LINES_ONE_BY_ONE = 50 * SAMPLE_LINES
+_IDLE_LINES = re.compile(rb'(?:[\s,;"]*\n|[ \t]*(?:[#%]|//|c(?=\s)).*\n)++')
 
 
 class Line(NamedTuple):
@@ -34,7 +37,10 @@ def quoted(text: str) -> str:
 
 
 def first_lines(source: Source) -> Iterator[Line]:
-    """The file's lines, each cut short if it is very long."""
+    """The file's lines, each cut short if it is very long.
+
+    Far into the file, which no sample reaches, blank lines and comments may be left out.
+    """
     with open_text(source) as stream:
         number, start = 1, stream.offset
         while data := stream.readline(_LONGEST_LINE):
@@ -43,6 +49,8 @@ def first_lines(source: Source) -> Iterator[Line]:
                 rest = stream.readline(_LONGEST_LINE)
             text = data.decode(errors="replace").rstrip("\r\n")
             yield Line(source, number, start, stream.offset, text)
+            while number > _LINES_ONE_BY_ONE and (idle := _IDLE_LINES.match(stream.peek())):
+                number += stream.read(idle.end()).count(b"\n")
             number, start = number + 1, stream.offset
 
 

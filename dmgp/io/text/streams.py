@@ -43,6 +43,10 @@ class TextStream:
         self.offset += len(line)
         return line
 
+    def peek(self) -> bytes:
+        """Some of the next bytes, which stay unread."""
+        return self._stream.peek(1)
+
     def skip_to(self, offset: int) -> None:
         """Go forward to the offset, or to the end if that comes first."""
         while self.offset < offset and self.read(min(_PIECE_BYTES, offset - self.offset)):
