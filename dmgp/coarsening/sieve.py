@@ -11,7 +11,7 @@ depend on that guess: if it was wrong, the level is contracted again.
 from dataclasses import dataclass
 
 # Only so many more edges than trigger sparsification are taken as a sure sign.
-_MARGIN = 1.04
+_MARGIN = 1.01
 KEEP_ALL = 1.0
 
 
