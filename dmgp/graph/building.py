@@ -70,6 +70,7 @@ def _share_by_sample(comm: Communicator, n: int, tails: Array, heads: Array) -> 
 
 def _fill_rows(rows: Slice, tails: Array, heads: Array, weights: I64 | None) -> None:
     comm, ids, next_arc = rows.comm, narrowest(rows.n), copied(rows.offsets[:-1])
+    neighbours, arc_weights = column(rows.neighbours), column(rows.edge_weights)
     for batch in _batches(comm, len(tails)):
         sources = _both(tails[batch], heads[batch], ids)
         router = Router(comm, rows.ranges, sources)
@@ -79,8 +80,7 @@ def _fill_rows(rows: Slice, tails: Array, heads: Array, weights: I64 | None) -> 
             values = router.send(_both(weights[batch], ~weights[batch], np.int64))
         parts, order = share_by_key(sources, thread_borders(sources, rows.n))
         arcs = column(sources), column(targets), column(values)
-        places = rows.first, next_arc, column(rows.neighbours), column(rows.edge_weights)
-        _place(parts, order, *arcs, *places)
+        _place(parts, order, *arcs, rows.first, next_arc, neighbours, arc_weights)
 
 
 def _batches(comm: Communicator, edges: int) -> list[slice]:

@@ -96,11 +96,11 @@ def _as_metis(lines: list[Line]) -> tuple[list[int], list[list[int]], list[list[
     return header, rows, [row[leading :: 1 + flags % 10] for row in rows]
 
 
-def _mutual(neighbours: list[list[int]]) -> list[bool]:
+def _mutual(neighbours: list[list[int]], loops: bool = True) -> list[bool]:
     """For each arc between nodes whose rows are at hand, whether it has its opposite."""
     known = [set(row) for row in neighbours]
     return [
-        row in known[node - 1]
+        row in known[node - 1] and (loops or node != row)
         for row, nodes in enumerate(neighbours, 1)
         for node in nodes
         if 1 <= node <= len(known)
@@ -129,7 +129,8 @@ def _fits_metis(lines: list[Line], is_all: bool) -> bool:
 
 def _is_damaged_metis(lines: list[Line]) -> bool:
     """Whether the rows are too ragged for an edge list, and mostly agree with a METIS header."""
-    if (parsed := _as_metis([line._replace(text=_bare(line.text)) for line in lines])) is None:
+    uncommented = [line._replace(text=line.text.partition("#")[0]) for line in lines]
+    if (parsed := _as_metis(uncommented)) is None:
         return False
     header, rows, neighbours = parsed
     in_range = [1 <= node <= header[0] for row in neighbours for node in row]
@@ -137,14 +138,9 @@ def _is_damaged_metis(lines: list[Line]) -> bool:
     odd = [width for width in all_numbers if width != len(header)]
     if not odd or 3 * sum(in_range) < 2 * len(in_range):
         return False
-    mutual = _mutual(neighbours)
+    mutual = _mutual(neighbours, loops=False)  # In a sorted edge list, line i often starts with i.
     if sum(mutual) > max(len(mutual) / 2, 2):
         return True
     # An edge list of three columns or more may have any number of further ones.
     could_be_edges = len(header) > 2 and min(odd) > 2 and len(set(all_numbers)) <= 2
     return len(odd) > 1 and 3 * len(odd) >= len(all_numbers) and not could_be_edges
-
-
-def _bare(text: str) -> str:
-    """A line without the comment that may end an edge."""
-    return text.partition("#")[0]

@@ -7,9 +7,9 @@ from dmgp.errors import InputError
 from dmgp.inputs import GraphFile
 from dmgp.io.accept.edges import accept_edges, note_ignored_values
 from dmgp.io.accept.loaded import Loaded
+from dmgp.io.text.division import shares_after
 from dmgp.io.text.heads import Line, room_after
 from dmgp.io.text.layout import ABSENT, Layout
-from dmgp.io.text.shares import shares_after
 from dmgp.io.text.table import KERNELS, read_table
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels

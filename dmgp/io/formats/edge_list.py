@@ -10,10 +10,10 @@ from dmgp.io.accept.loaded import Loaded
 from dmgp.io.files.source import Source
 from dmgp.io.text.columns import Columns, NoSuchColumn, edge_columns
 from dmgp.io.text.dialect import Dialect, are_numbers, sniff
+from dmgp.io.text.division import END, own_shares
 from dmgp.io.text.heads import quoted
 from dmgp.io.text.layout import ABSENT, ANY_BLANKS, IN_ATTRIBUTES, Layout
 from dmgp.io.text.named_dialect import holds_names, sniff_named_edges
-from dmgp.io.text.shares import END, own_shares
 from dmgp.io.text.table import KERNELS, read_table
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
@@ -52,8 +52,7 @@ def _find_model(sources: list[Source], file: GraphFile) -> _Model | None:
     named = False if file.nodes is not None else file.names
     if named is None:
         verdicts = (holds_names(source, file.columns, file.header) for source in sources)
-        # A lone row of words gets no verdict. In a folder, it is an empty shard's header.
-        named = next((verdict for verdict in verdicts if verdict is not None), len(sources) == 1)
+        named = next((verdict for verdict in verdicts if verdict is not None), False)
     look = sniff_named_edges if named else sniff
     for source in sources:
         if dialect := look(source, file.columns, file.header):

@@ -15,8 +15,9 @@ from dmgp.inputs import GraphFile
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.rows import SYMMETRIZE_ADVICE, accept_rows
 from dmgp.io.files.source import Source
+from dmgp.io.text.division import shares_after
 from dmgp.io.text.heads import Line, first_lines, quoted, room_after
-from dmgp.io.text.shares import Block, joined_blocks, parse_shares, shares_after
+from dmgp.io.text.shares import Block, joined_blocks, parse_shares
 from dmgp.jit.arrays import I64, U8, Array, I64Table, narrowest
 from dmgp.jit.column import Column, column, store
 from dmgp.jit.intrinsics import signed, unsigned
@@ -88,6 +89,7 @@ def read(comm: Communicator, file: GraphFile, sources: list[Source], progress: P
     node_weights = node_weights if header.kinds else filled((owned, 1), 1, np.int64)
 
     rows = Slice(comm, ranges, offsets, neighbours, edge_weights, node_weights)
+    del degrees, neighbours, edge_weights  # The rows may replace their arrays.
     if not comm.min(int(all(share.team is None for share in shares))):
         # Stretches of packed bytes hold uneven amounts of text.
         redistribute(rows, balanced_ranges(comm, ranges, offsets, comm.size))

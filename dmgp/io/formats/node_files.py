@@ -11,10 +11,10 @@ from dmgp.io.files.copies import check_same_input
 from dmgp.io.files.folders import is_folder
 from dmgp.io.files.source import Source
 from dmgp.io.text.dialect import Dialect, sniff
+from dmgp.io.text.division import shares_after
 from dmgp.io.text.heads import quoted
 from dmgp.io.text.layout import Layout
 from dmgp.io.text.named_dialect import sniff_named_values
-from dmgp.io.text.shares import shares_after
 from dmgp.io.text.table import Table, read_table
 from dmgp.jit.arrays import Array
 from dmgp.runtime.progress import Progress

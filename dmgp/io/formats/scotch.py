@@ -17,9 +17,10 @@ from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.rows import accept_rows
 from dmgp.io.files.source import Source
 from dmgp.io.text import fields, numerals
+from dmgp.io.text.division import shares_after
 from dmgp.io.text.heads import first_lines, quoted
 from dmgp.io.text.layout import ABSENT, ANY_BLANKS
-from dmgp.io.text.shares import Block, joined_blocks, parse_shares, shares_after
+from dmgp.io.text.shares import Block, joined_blocks, parse_shares
 from dmgp.jit.arrays import I64, U8, Array, narrowest, offsets_of
 from dmgp.jit.kernels import kernel
 from dmgp.runtime.progress import Progress

@@ -108,8 +108,10 @@ def _likely_ends(names: Sequence[str], columns: set[int], count: int) -> tuple[i
 
 def _are_twins(first: str, second: str) -> bool:
     ones, others = _words(first), _words(second)
+    if all(map(str.isdecimal, ones)):
+        return False
     # Exports tell equal names apart by a suffix, as in Person.id and Person.id.1.
-    if ones and others in (ones, [*ones, "1"], [*ones, "2"]):
+    if others in (ones, [*ones, "1"], [*ones, "2"]):
         return True
     differing = [pair for pair in zip(ones, others, strict=False) if pair[0] != pair[1]]
     return len(ones) == len(others) and len(differing) == 1 and differing[0] in _OPPOSITES

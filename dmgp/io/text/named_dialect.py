@@ -29,7 +29,10 @@ Row = tuple[Line, list[str]]
 
 
 def holds_names(source: Source, wanted: Wanted, header: bool | None) -> bool | None:
-    """Whether half of the first ids are words, so that they are no strays. None without records."""
+    """Whether half of the first ids are words, so that they are no strays.
+
+    None if there are no records, or only a row of words that may be an empty table's header.
+    """
     try:
         dialect = sniff(source, wanted, header) or sniff_named_edges(source, wanted, header)
     except InputError:

@@ -8,9 +8,10 @@ import numpy as np
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.name_table import NameTable
 from dmgp.graph.names import Names
+from dmgp.io.text.division import Share
 from dmgp.io.text.layout import ABSENT, Layout
 from dmgp.io.text.records import NODE_ID, describe, parse_records
-from dmgp.io.text.shares import Block, Share, joined_blocks, parse_shares
+from dmgp.io.text.shares import Block, joined_blocks, parse_shares
 from dmgp.jit.arrays import F64, Array, narrowest
 
 KERNELS = "dmgp.jit", "dmgp.io.text", "dmgp.graph.names", "dmgp.graph.name_table"
