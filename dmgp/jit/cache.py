@@ -24,6 +24,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding, ir
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.registry import cpu_target
@@ -77,7 +78,7 @@ class KernelFile(NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        self.code = code = serialize.dumps(compiled._reduce())
+        self.code = code = serialize.dumps(_essentials(compiled))
         if exposed_folder():
             return
         partial = self.path.with_name(f"partial-{uuid.uuid4().hex}")
@@ -94,6 +95,21 @@ class KernelFile(NullCache):
 
     def _checksum(self, code: bytes) -> bytes:
         return hashlib.sha256(self.key.encode() + code).digest()
+
+
+def _essentials(compiled: Any) -> tuple[Any, ...]:
+    """What numba stores of a compiled function, less what only serves to call it from another.
+
+    Its intermediate code would take each rank some 40 MiB for all kernels. numba reads from it only
+    which names are defined, so a module of empty definitions stands in.
+    """
+    (name, kind, (machine_code, bitcode)), *rest = compiled._reduce()
+    module, stand_in = binding.parse_bitcode(bitcode), ir.Module()
+    for symbol in (*module.functions, *module.global_variables):
+        if symbol.name and not symbol.is_declaration:
+            ir.GlobalVariable(stand_in, ir.IntType(8), symbol.name).initializer = ir.IntType(8)(0)
+    bitcode = binding.parse_assembly(str(stand_in)).as_bitcode()
+    return (name, kind, (machine_code, bitcode)), *rest
 
 
 def _strangers_can_write(status: os.stat_result) -> bool:
