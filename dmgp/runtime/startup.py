@@ -2,7 +2,6 @@
 
 from dmgp.comm.communicator import Communicator
 from dmgp.jit.cache import cache_folder, exposed_folder
-from dmgp.jit.fingerprint import sharing_work
 from dmgp.jit.kernels import kernels_in
 from dmgp.runtime.progress import Progress
 
@@ -10,28 +9,40 @@ PARTITIONING = (
     *("dmgp.jit", "dmgp.graph", "dmgp.coarsening", "dmgp.initial"),
     *("dmgp.blocks", "dmgp.constraints", "dmgp.refinement"),
 )
+# A compiler takes a few hundred MiB, so not every rank of a large machine runs one.
+_MOST_COMPILERS = 8
 
 
 def load_kernels(comm: Communicator, progress: Progress, *packages: str) -> None:
     """Load the kernels imported so far from these packages. Collective.
 
-    One rank per host reads or compiles them and hands them to the others, which spares a shared
-    file system a request per rank and kernel. The time counts as start-up.
+    One rank per host reads them and hands them to the others, which spares a shared file system a
+    request per rank and kernel. A host's ranks share any compiling. The time counts as start-up.
     """
     with progress.timed("startup"):
-        with sharing_work():
-            files = {each: each.file() for each in kernels_in(packages) if not each.is_loaded}
+        files = {kernel: kernel.file() for kernel in kernels_in(packages) if not kernel.is_loaded}
         if not comm.max(len(files)):
             return
         host = comm.same_host()
-        missing = [kernel for kernel, file in files.items() if host.is_root and not file.read()]
+        codes = host.broadcast(
+            {file.key: file.read() if host.is_root else None for file in files.values()}
+        )
+        missing = [kernel for kernel, file in files.items() if not codes.get(file.key)]
         if most_missing := comm.max(len(missing)):
-            waiting = " on one rank per machine while the others wait" if comm.size > 1 else ""
-            progress.say(f"compiling {most_missing} kernels{waiting}; {_about_the_cache()}")
-            for kernel in missing:
+            compilers = min(host.size, _MOST_COMPILERS)
+            sharing = f" on {compilers} ranks per machine" if compilers > 1 else ""
+            progress.say(f"compiling {most_missing} kernels{sharing}; {_about_the_cache()}")
+            # Neighbouring kernels share their steps, which a rank then compiles only once.
+            first, stop = (
+                len(missing) * min(host.rank + end, compilers) // compilers for end in (0, 1)
+            )
+            for kernel in missing[first:stop]:
                 kernel.load(files[kernel])
             comm.barrier()
-        codes = host.broadcast({file.key: file.code for file in files.values()})
+            for share in host.collect(
+                {files[each].key: files[each].code for each in missing[first:stop]}
+            ):
+                codes |= share
         for kernel, file in files.items():
             file.code = codes.get(file.key)
             kernel.load(file)

@@ -53,7 +53,7 @@ def test_two_jobs_of_eight_ranks_share_a_cold_cache(convert, tmp_path):
     ):
         jobs = finished(first), finished(second)
     assert [job.returncode for job in jobs] == [0, 0]
-    assert any("on one rank per machine while the others wait" in job.stderr for job in jobs)
+    assert any("on 8 ranks per machine" in job.stderr for job in jobs)
     assert (
         (tmp_path / "a.graph").read_text()
         == (tmp_path / "b.graph").read_text()
