@@ -10,6 +10,7 @@ from dmgp.comm.communicator import Communicator
 from dmgp.graph.distributed import Graph
 from dmgp.graph.ownership import balanced_ranges, redistribute
 from dmgp.io.accept.loaded import Loaded
+from dmgp.io.accept.weights import unscaled
 from dmgp.jit.arrays import Array
 from dmgp.runtime.progress import Progress
 from dmgp.settings import resolve
@@ -29,16 +30,16 @@ def inspect(loaded: Loaded, k: int, progress: Progress) -> dict[str, Any]:
         else graph.edge_weights
     )
     edge_weights = _spread(comm, arc_weights, graph.total_edge_weight)
+    totals = graph.total_node_weight.tolist()
+    scales = loaded.node_weight_scales or (1,) * len(totals)
     facts = {
         "n": graph.n,
         "m": graph.m,
         "isolated_nodes": comm.sum(int(np.count_nonzero(degrees == 0))),
         "degree": _spread(comm, degrees, 2 * graph.m) | {"mean": 2 * graph.m / max(1, graph.n)},
         "node_weights": [
-            _spread(comm, weights, total)
-            for weights, total in zip(
-                graph.node_weights.T, graph.total_node_weight.tolist(), strict=True
-            )
+            {name: unscaled(value, scale) for name, value in _spread(comm, weights, total).items()}
+            for weights, total, scale in zip(graph.node_weights.T, totals, scales, strict=True)
         ],
         "edge_weights": {name: loaded.in_user_units(value) for name, value in edge_weights.items()},
     }

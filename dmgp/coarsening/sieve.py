@@ -10,8 +10,8 @@ depend on that guess: if it was wrong, the level is contracted again.
 
 from dataclasses import dataclass
 
-# Only so many more edges than trigger sparsification are taken as a sure sign.
-_MARGIN = 1.01
+# The first rows are a sample of a million arcs. This is several times its standard error.
+_MARGIN = 1.002
 KEEP_ALL = 1.0
 
 

@@ -42,18 +42,6 @@ def _row_bytes(array: Array) -> int:
     return array.nbytes // max(1, len(array))
 
 
-def close_gaps(arrays: Sequence[Array | None], starts: Sequence[int], stops: Sequence[int]) -> int:
-    """Within each array, join the runs starts[i]:stops[i] onto the first; return where they end."""
-    end = stops[0]
-    for start, stop in zip(starts[1:], stops[1:], strict=True):
-        for array in arrays:
-            if array is not None and start != end and start != stop:
-                # A memoryview moves overlapping bytes without a temporary copy.
-                array[end : end + stop - start].data.cast("B")[:] = array[start:stop].data.cast("B")
-        end += stop - start
-    return end
-
-
 def truncate(arrays: Iterable[Array | None], length: int) -> None:
     """Give back the arrays' memory beyond `length`. No view of them may be used afterwards."""
     for array in arrays:
