@@ -52,6 +52,7 @@ def cluster(
         if count <= fewest:
             break
 
+    graph.halo.rest()  # Until the level is refined, when the coarser ones are gone.
     leaders = np.empty(graph.owned, np.int64)
     propagation.read_leaders(even_parts(graph.owned), clusters.tags, leaders)
     if count > fewest:

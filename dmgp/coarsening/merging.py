@@ -26,6 +26,7 @@ from dmgp.jit.threads import row_parts, thread_count
 CHUNK_ARCS = 1 << 20
 # A row of more arcs than this is shared among the threads.
 HUB_ARCS = 1 << 18
+_GROWTH = 1.2
 
 
 class Visitors(NamedTuple):
@@ -75,8 +76,8 @@ class Merger:
         self._degrees = np.empty(owned, np.int64)
         self._node_weights = np.empty((owned, graph.node_weights.shape[1]), np.int64)
         self._hubs = _long_rows(numbering.bounds)
-        # Pages that are never written take no memory, so the bound may be generous.
-        self._arcs, self._end = self._new_arcs(numbering.bounds[-1]), 0
+        self._arcs = self._new_arcs(min(numbering.bounds[-1], 2 * CHUNK_ARCS * thread_count()))
+        self._end, self._share_kept = 0, 1.0  # Of the last chunk's arcs.
 
     def merge(self, low: int, high: int, visitors: Visitors | None) -> None:
         """Add the owned coarse nodes from `low` up to `high`, which are the visitors' batch."""
@@ -98,6 +99,7 @@ class Merger:
 
     def _merge_chunk(self, low: int, high: int, visitors: Visitors) -> None:
         graph, sieve, (_, ranges, members, bounds) = self._graph, self._sieve, self._numbering
+        self._make_room(low, high)
         chance = sieve.chance_after(bounds.item(low), self._end) if sieve else KEEP_ALL
         bounds, members = bounds[low : high + 1], Groups(members.offsets[low:], members.items)
         first, coarse_of = ranges.item(graph.comm.rank) + low, column(self._coarse_of)
@@ -123,12 +125,14 @@ class Merger:
         places = self._end + offsets_of(counts)
         if len(parts) > 1:
             copy_runs(arcs, starts, self._arcs, places, counts)
+        self._share_kept = (places.item(-1) - self._end) / max(1, bounds[-1] - bounds[0])
         self._end = places.item(-1)
         if sieve:
             sieve.dropped += int(out.dropped.sum())
 
     def _merge_hub(self, row: int, visitors: Visitors) -> None:
         graph, (_, ranges, members, _) = self._graph, self._numbering
+        self._make_room(row, row + 1)
         nodes = members.items[members.offsets[row] : members.offsets[row + 1]]
         heads, weights = arcs_in_rows(graph.offsets, nodes, graph.neighbours, graph.edge_weights)
         arcs = Arcs(vectors.take(self._coarse_of, heads), weights)
@@ -146,6 +150,20 @@ class Merger:
         for source, final in zip(merged, self._arcs, strict=True):
             vectors.copy_into(final[self._end : self._end + degree], source)
         self._end += degree
+
+    def _make_room(self, low: int, high: int) -> None:
+        """Reserve for these rows unmerged, and for the later ones what they are likely to need.
+
+        Room for all unmerged would occupy pages that other arrays have freed, and leave them idle.
+        """
+        bounds = self._numbering.bounds
+        needed, later = self._end + bounds[high] - bounds[low], bounds[-1] - bounds[high]
+        if needed > len(self._arcs[0]):
+            # Growing by a share each time keeps the copying linear.
+            likely = max(_GROWTH * self._share_kept * later, (_GROWTH - 1) * needed)
+            old, self._arcs = self._arcs, self._new_arcs(needed + min(int(likely), later))
+            for source, target in zip(old, self._arcs, strict=True):
+                vectors.copy_into(target[: self._end], source[: self._end])
 
     def _new_arcs(self, count: int) -> tuple[Array, Array]:
         neighbours = np.empty(count, self._coarse_of.dtype)

@@ -1,5 +1,6 @@
 """Keeping ghosts in step with their owners."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,6 @@ class Halo:
         # The owned node behind each ghost that a peer has. An id's low bits are enough to tell it.
         self._shared = self._to_owners.send(ghost_ids.astype(np.uint32, copy=False)).view(np.int32)
         self._shared -= ranges[comm.rank].astype(np.int32)
-        self._copies = _copies_of(self._shared, self._owned, self._to_owners.into.borders)
 
     def extend(self, values: Array) -> Array:
         """The owned nodes' values followed by the ghosts': `values` itself on a single rank."""
@@ -76,12 +76,20 @@ class Halo:
             even_parts(len(news)), column(news.ravel()), borders, self._first_ghosts, entries
         )
 
+    def rest(self) -> None:
+        """Free what only `update` needs, until its next call. This alone is not collective."""
+        vars(self).pop("_copies", None)
+
     def hand_over(self, flags: Bools) -> None:
         """Raise each flag that is set on a ghost at its owner, and clear it on the ghost."""
         if not self._is_alone:
             raised = self._to_owners.send(flags[self._owned :])
             _raise_flags(even_parts(len(raised)), self._shared, raised, flags)
             fill(flags[self._owned :], False)
+
+    @cached_property
+    def _copies(self) -> Copies:
+        return _copies_of(self._shared, self._owned, self._to_owners.into.borders)
 
 
 def _copies_of(shared: I32, owned: int, borders: list[int]) -> Copies:
