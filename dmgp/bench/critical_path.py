@@ -15,6 +15,7 @@ from dmgp.bench.model.network import Network, TracedTransport, phase_seconds
 from dmgp.bench.model.replay import Tape, TapedTransport
 from dmgp.bench.model.team import modelled_threads
 from dmgp.bench.model.trace import Trace
+from dmgp.bench.results import FORMAT_VERSION
 from dmgp.comm.communicator import Communicator
 from dmgp.comm.job import private_communicator
 from dmgp.comm.transport import Traffic
@@ -53,12 +54,16 @@ class Model:
         seconds = self._seconds(comm, trace)
         traced.free()
         return {
+            "version": FORMAT_VERSION,
+            "type": "model",
+            "graph": self.graph,
+            "k": self.k,
             "ranks": comm.size,
             "threads": self.threads,
             **{key: report[key] for key in ("n", "m", "cut")},
             **seconds,
             "jobs": team.jobs,
-            "wake-ups": team.wake_ups,
+            "wake_ups": team.wake_ups,
             **{key: comm.max(count) for key, count in vars(traffic).items()},
         }
 
@@ -113,7 +118,7 @@ class Model:
 def main(latency: float, bandwidth: float, alone: bool, **given: Any) -> None:
     """Print, as JSON, the seconds that a run would take if every rank and thread had a core.
 
-    This is a model, and no measurement. docs/scaling.md says what it charges.
+    This is a model, and no measurement. docs/model.md says what it charges.
     """
     keep_freed_memory()
     model, status = Model(**given, network=Network(latency, bandwidth or math.inf)), 0

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dmgp.bench.aggregation import Series, performance_profile, series_of
+from dmgp.bench.model.plots import scaling_figures
 from dmgp.bench.results import Record
 
 # Names from the user's files are text, even if they hold a dollar sign.
@@ -72,6 +73,7 @@ def experiment_figures(records: list[Record]) -> Iterator[tuple[str, Figure]]:
             figure = Figure((7.5, 4.2), layout="constrained")
             draw(figure.subplots(), data)
             yield name, figure
+    yield from scaling_figures(records)
 
 
 def _profile(axes: Axes, all_series: list[Series]) -> None:

@@ -11,6 +11,7 @@ FORMAT_VERSION = 1
 
 Record = dict[str, Any]
 
+_TYPES = ("run", "inspect", "model")
 _START = b'{"version": '
 
 
@@ -26,7 +27,7 @@ def read_records(path: Path) -> list[Record]:
     for number, line in enumerate(lines, 1):
         try:
             record = json.loads(line)
-            is_known = record["version"] == FORMAT_VERSION and record["type"] in ("run", "inspect")
+            is_known = record["version"] == FORMAT_VERSION and record["type"] in _TYPES
         except (ValueError, KeyError, TypeError):
             is_known = False
         if is_known:

@@ -46,7 +46,7 @@ class ModelTeam(Team):
         for idle, thread in free:
             self._idle_since[thread] = idle
         self.jobs += 1
-        self._trace.set(end)
+        self._trace.set(max(end, self._idle_since[0]))
         return succeeded
 
     def _arrivals(self, posted: float, count: int) -> list[tuple[float, int]]:
