@@ -11,7 +11,7 @@ from dmgp.jit.arrays import I32, I64, Array, Bools, I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import Parts, even_parts
-from dmgp.jit.vectors import cells, copied, copy_into, fill, filled, put, sum_tables, take
+from dmgp.jit.vectors import cells, copied, copy_into, fill, put, sum_tables, take
 
 # An evicted node is expected to add this share of an average node's edges to the cut.
 _EVICTION_COST = 0.25
@@ -45,7 +45,7 @@ class Partition:
         self.ratings = Ratings(
             few_blocks=self.blocks_with_ghosts if few else np.empty(0, np.uint8),
             many_blocks=np.empty(0, np.int32) if few else self.blocks_with_ghosts,
-            stale=filled(graph.local, True, bool),
+            stale=np.empty(graph.local, bool),
             table=np.empty((graph.owned, 3), np.int64),
             heats=np.empty(graph.owned, np.uint8),
             node_weights=graph.node_weights,
@@ -59,9 +59,13 @@ class Partition:
             k=self.k,
             seed=seed,
         )
-        self._total_pull, self._all_stale = anchors.total, True
+        self._total_pull, self._all_stale = anchors.total, False
+        fill(self.ratings.stale[graph.owned :], False)
+        self._forget_ratings()
         self._inside_weight = self._lost_pull = 0  # Of this rank, and of all.
         self._cut: int | None = None
+        # Whether ghosts may be marked stale while their owners are not. The same on all ranks.
+        self._may_have_marked = False
 
     def block_ids(self) -> I32:
         """A copy of the owned nodes' blocks, in the type that the other phases use."""
@@ -96,11 +100,12 @@ class Partition:
         """The weight of the cut edges. Afterwards all ratings are fresh."""
         if self._cut is None:
             graph, ratings = self.graph, self.ratings
-            graph.halo.hand_over(ratings.stale)
-            nodes, afresh = positions_of(ratings.stale), self._all_stale
+            if self._may_have_marked:
+                graph.halo.hand_over(ratings.stale)
+            nodes, afresh = positions_of(ratings.stale[: graph.owned]), self._all_stale
             growths = rating.rate(self._parts_of(nodes), graph.adjacency, ratings, nodes, afresh)
             self._inside_weight = sum(growths.tolist(), 0 if afresh else self._inside_weight)
-            self._all_stale, lost = False, 0
+            self._all_stale, self._may_have_marked, lost = False, True, 0
             if self._total_pull:
                 lost = rating.sum_lost_pulls(even_parts(graph.owned), ratings).sum()
             inside, self._lost_pull = self.comm.sum(np.array((self._inside_weight, lost))).tolist()
@@ -145,7 +150,7 @@ class Partition:
         """Make moves by which the blocks are known to grow this much, and give up all ratings."""
         put(self.blocks, moves.nodes, moves.targets)
         self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
-        self.room, self._cut = self.room - growth, None
+        self.room, self._cut, self._may_have_marked = self.room - growth, None, False
         self._forget_ratings()
 
     def assign(self, blocks: Array) -> None:
@@ -163,7 +168,7 @@ class Partition:
 
     def _forget_ratings(self) -> None:
         if not self._all_stale:
-            fill(self.ratings.stale, True)
+            fill(self.ratings.stale[: self.graph.owned], True)
             self._all_stale = True
 
     def _parts_of(self, nodes: I64) -> Parts:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmgp.jit.arrays import I64, U8, Array, offsets_of
+from dmgp.jit.arrays import I64, U8, Array
 from dmgp.jit.intrinsics import bytes_within, count_ones, lowest_one, unsigned, without_lowest_one
 from dmgp.jit.parallel import Part, parallel
 from dmgp.jit.threads import even_parts
@@ -15,10 +15,9 @@ def positions_of(states: Array, low: int = 1, high: int | None = None) -> I64:
     states, span = states.view(np.uint8), 0 if high is None else high - low
     parts = even_parts(len(states), len(states) // 16, per_thread=2)
     counts = _count(parts, states, low, span)
-    starts = offsets_of(counts)
-    found = np.empty(starts[-1], np.int64)
-    if len(found):
-        _list(parts, states, low, span, starts, found)
+    found = np.empty(sum(counts.tolist()), np.int64)
+    if found.size:
+        _list(parts, states, low, span, counts, found)
     return found
 
 
@@ -33,8 +32,10 @@ def _count(part: Part, states: U8, low: int, span: int) -> int:
 
 
 @parallel
-def _list(part: Part, states: U8, low: int, span: int, starts: I64, found: I64) -> None:
-    end, rest = starts[part.number], part.stop - (part.stop - part.start) % _BYTES_AT_ONCE
+def _list(part: Part, states: U8, low: int, span: int, counts: I64, found: I64) -> None:
+    end, rest = 0, part.stop - (part.stop - part.start) % _BYTES_AT_ONCE
+    for count in counts[: part.number]:
+        end += count
     for start in range(part.start, rest, _BYTES_AT_ONCE):
         hits = bytes_within(states, start, low, span)
         for _ in range(count_ones(hits)):

@@ -31,7 +31,7 @@ class Parts:
         self.borders = borders
 
     def __len__(self) -> int:
-        return len(self.borders) - 1
+        return self.borders.size - 1
 
     def __getitem__(self, number: int) -> slice:
         number = range(len(self))[number]
@@ -63,7 +63,8 @@ def even_parts(
     count: int, work: int | None = None, per_thread: int = _PARTS_PER_THREAD, setup: int = 0
 ) -> Parts:
     """Divide `count` items, which take `work` steps in all, among the threads."""
-    parts = min(count, part_count(count if work is None else work, per_thread, setup))
+    work = count if work is None else work
+    parts = 1 if _team.get() is None else min(count, part_count(work, per_thread, setup))
     if parts <= 1:
         return Parts(np.array((0, count), np.int64))
     return Parts(np.arange(0, count * parts + 1, count) // parts)
@@ -81,10 +82,11 @@ def row_parts(offsets: I64, per_thread: int = _PARTS_PER_THREAD) -> Parts:
 
 def run_parts(launch: Any, parts: Parts, arguments: object) -> tuple[I64, bool]:
     """Run a job; return each part's result, and whether all succeeded."""
-    job, team = Job(NO_BOARD, parts.borders, np.zeros(len(parts), np.int64)), _team.get()
-    if team is None or len(job.results) == 1:
-        return job.results, launch(job, arguments)
-    return job.results, team.run(launch, job, arguments)
+    results = np.zeros(parts.borders.size - 1, np.int64)
+    job = Job(NO_BOARD, parts.borders, results)
+    if results.size == 1 or (team := _team.get()) is None:
+        return results, launch(job, arguments)
+    return results, team.run(launch, job, arguments)
 
 
 def in_parallel(task: Callable[[Any], T], parts: Parts | Sequence[Any]) -> list[T]:
