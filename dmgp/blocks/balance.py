@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -20,30 +21,35 @@ _EARLY_SLACK = 0.7
 class Balance:
     """The final blocks. Tables have a row per block and a column per kind of node weight."""
 
-    shares: F64  # Of the total weight.
+    shares: F64Table  # Of the total weight.
     ideals: I64Table  # The share, rounded up.
     limits: I64Table
+    scales: tuple[float, ...] = ()  # Weights are the user's times these. Empty if all are 1.
+    bulky_kinds: tuple[int, ...] = ()  # The kinds of weight in which the input has bulky nodes.
 
     @classmethod
-    def of(cls, k: int, totals: I64, settings: Settings) -> "Balance":
-        """The limits that the settings ask for, given the total of each kind of weight."""
+    def of(cls, k: int, totals: I64, settings: Settings, scales: Sequence[float] = ()) -> "Balance":
+        """The limits that the settings ask for, given the total of each kind of weight.
+
+        `scales` are those of the graph's own weights, wherever the setting `balance` puts them.
+        """
         epsilons = settings.epsilon if isinstance(settings.epsilon, tuple) else (settings.epsilon,)
         if len(epsilons) not in (1, len(totals)):
             raise InputError(
                 f"epsilon has {len(epsilons)} values, but nodes have {len(totals)} weight(s)"
             )
         check_targets(k, settings)
-        # Exact arithmetic on the decimals that the user wrote: 1.03 · 100 is 103, not a hair less.
-        sizes, size_of_block, counts = np.unique(
-            settings.targets or np.ones(k), return_inverse=True, return_counts=True
-        )
-        exact = np.array([Fraction(str(size)) for size in sizes.tolist()])
-        shares = exact / (exact * counts.astype(object)).sum()
-        factors = np.array([1 + Fraction(str(epsilon)) for epsilon in epsilons])
-        ideals = -(-shares[:, None] * totals.astype(object) // 1)
-        limits = np.minimum(factors * ideals // 1, totals.astype(object))
-        tables = (table.astype(np.int64)[size_of_block] for table in (ideals, limits))
-        return cls(shares.astype(float)[size_of_block], *tables)
+        targets = np.reshape(settings.targets or np.ones(k), (k, -1))
+        if targets.shape[1] not in (1, len(totals)):
+            raise InputError(
+                f"targets has {targets.shape[1]} values for each block, "
+                f"but nodes have {len(totals)} weight(s)"
+            )
+        columns = np.broadcast_to(targets, (k, len(totals))).T
+        kinds = map(_share_out, columns, totals.tolist(), cycle(epsilons))
+        shares, ideals, limits = map(np.column_stack, zip(*kinds, strict=True))
+        named = (scales if name == "weights" else [1.0] for name in settings.balance)
+        return cls(shares, ideals, limits, tuple(chain(*named)) if scales else ())
 
     @property
     def k(self) -> int:
@@ -54,16 +60,25 @@ class Balance:
         """How many halvings lead to the final blocks."""
         return (self.k - 1).bit_length()
 
+    def overloads(self, weights: I64Table) -> list[str]:
+        """A sentence for each of these block weights that is above its limit."""
+        return [
+            f"block {block} weighs {self.in_user_units(weights[block, kind], kind):,}"
+            f"{f' in weight {kind + 1}' * (weights.shape[1] > 1)}, "
+            f"above its limit of {self.in_user_units(self.limits[block, kind], kind):,}"
+            for block, kind in np.argwhere(weights > self.limits).tolist()
+        ]
+
+    def in_user_units(self, weight: int, kind: int) -> int | float:
+        """A scaled weight keeps the digits that rounding its nodes has left alone."""
+        scale = self.scales[kind] if self.scales else 1
+        return int(weight) if scale == 1 else float(f"{weight / scale:.12g}")
+
     def verdict(self, weights: I64Table, other_violations: Sequence[str] = ()) -> dict[str, Any]:
         """The report's keys on how well these block weights meet the limits."""
         overweight = (weights - self.ideals) / np.maximum(self.ideals, 1)
-        imbalances, several = overweight.max(axis=0).clip(0).tolist(), weights.shape[1] > 1
-        violations = [
-            f"block {block} weighs {weights[block, kind]:,}{f' in weight {kind + 1}' * several}, "
-            f"above its limit of {self.limits[block, kind]:,}"
-            for block, kind in np.argwhere(weights > self.limits).tolist()
-        ]
-        violations += other_violations
+        imbalances = overweight.max(axis=0).clip(0).tolist()
+        violations = [*self.overloads(weights), *other_violations]
         return {
             "imbalance": max(imbalances),
             "imbalances": imbalances,
@@ -90,14 +105,35 @@ class Balance:
         return as_weights(ideals + _EARLY_SLACK * (self.capacities(borders) - ideals))
 
 
+def _share_out(targets: F64, total: int, epsilon: float) -> tuple[F64, I64, I64]:
+    """The shares, ideals and limits in one kind of weight."""
+    # Exact arithmetic on the decimals that the user wrote: 1.03 · 100 is 103, not a hair less.
+    sizes, size_of_block, counts = np.unique(targets, return_inverse=True, return_counts=True)
+    exact = np.array([Fraction(str(size)) for size in sizes.tolist()])
+    shares = exact / (exact * counts.astype(object)).sum()
+    ideals = -(-shares * total // 1)
+    limits = np.minimum((1 + Fraction(str(epsilon))) * ideals // 1, total)
+    return (
+        shares.astype(float)[size_of_block],
+        ideals.astype(np.int64)[size_of_block],
+        limits.astype(np.int64)[size_of_block],
+    )
+
+
 def check_block_count(k: int, n: int) -> None:
     if k > n:
         raise InputError(f"k is {k:,}, but the graph has only {n:,} nodes")
 
 
 def check_targets(k: int, settings: Settings) -> None:
-    if settings.targets is not None and len(settings.targets) != k:
-        raise InputError(f"targets has {len(settings.targets)} values, but k is {k}")
+    targets = settings.targets
+    if targets is None:
+        return
+    if len(targets) != k:
+        entries = "rows" if isinstance(targets[0], tuple) else "values"
+        raise InputError(f"targets has {len(targets)} {entries}, but k is {k}")
+    if len({len(row) if isinstance(row, tuple) else 0 for row in targets}) > 1:
+        raise InputError("targets must have the same number of values for each block")
 
 
 def weights_to_balance(rows: Slice, settings: Settings) -> I64Table:

@@ -1,0 +1,36 @@
+"""Bulky nodes: so heavy that it matters how many of them a block gets, not only what they weigh.
+
+Five nodes of 0.6 blocks each weigh less than four blocks, and yet do not fit into them. So a
+bisection balances the slots that they take, as one more kind of weight.
+"""
+
+import numpy as np
+
+from dmgp.graph.distributed import Graph
+from dmgp.jit.arrays import I64, I64Table
+from dmgp.jit.threads import even_parts, in_parallel
+
+# A node is bulky if at most four like it fit into a block. They then share this many slots evenly.
+SLOTS_PER_BLOCK, _MOST_PER_BLOCK = 12, 4
+
+
+def heaviest_nodes(graph: Graph) -> I64:
+    """The highest node weight of each kind. Collective."""
+
+    def highest(part: slice) -> list[int]:
+        return [column.max(initial=0) for column in graph.node_weights[part].T]
+
+    return graph.comm.max(
+        np.max(in_parallel(highest, even_parts(graph.owned, per_thread=1)), axis=0)
+    )
+
+
+def bulky_above(limits: I64Table) -> I64:
+    """For each kind, the weight above which a node is bulky. Ones always pack."""
+    return np.maximum(limits.max(axis=0) // (_MOST_PER_BLOCK + 1), 1)
+
+
+def slots_of(weights: I64Table, limits: I64Table) -> I64Table:
+    """How many slots each node takes, in each kind of weight."""
+    per_block = np.maximum(limits.max(axis=0) // np.maximum(weights, 1), 1)
+    return np.where(weights > bulky_above(limits), SLOTS_PER_BLOCK // per_block, 0)
