@@ -28,6 +28,7 @@ class Batch(NamedTuple):
     limits: I64Table
     scales: F64Table
     seeds: I64
+    connected: bool  # Whether the sides are to stay connected.
 
 
 @allocating_kernel
@@ -41,7 +42,7 @@ def bisect_pieces(
         goal = Goal(
             batch.targets[2 * p : 2 * p + 2], batch.limits[2 * p : 2 * p + 2], batch.scales[p]
         )
-        state = new_bisection(stop - start, len(goal.scales))
+        state = new_bisection(stop - start, len(goal.scales), batch.connected)
         seed = random_bits(batch.seeds[p], attempt)
         scores[p, 0], scores[p, 1] = _bisect(piece, goal, state, seed)
         for place in range(stop - start):
@@ -53,8 +54,10 @@ def _bisect(piece: Piece, goal: Goal, state: Bisection, seed: int) -> Score:
     """Coarsen, start from the portfolio's best, and improve each level on the way back."""
     n = len(piece.node_weights)
     levels, mappings = [piece], [np.empty(n, np.uint32)]
-    while n > _TINY:
-        coarse, coarse_of = shrink(levels[-1], goal, _MAX_BULK, random_bits(seed, -n))
+    # A coarse node that is light as a whole may hold much of one kind.
+    kinds = len(goal.scales)
+    while n > _TINY * kinds:
+        coarse, coarse_of = shrink(levels[-1], goal, _MAX_BULK / kinds**2, random_bits(seed, -n))
         if len(coarse.node_weights) > _BARELY_SHRINKS * n:
             break
         levels.append(coarse)

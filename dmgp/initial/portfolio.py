@@ -3,8 +3,16 @@
 import numpy as np
 
 from dmgp.graph.adjacency import arcs_of
-from dmgp.initial.fm import Bisection, flip, improve, measure
-from dmgp.initial.heap import clear, pop, size_of
+from dmgp.initial.fm import (
+    Bisection,
+    clear_queues,
+    flip,
+    improve,
+    measure,
+    queue_at,
+    splits_its_side,
+)
+from dmgp.initial.heap import pop, size_of
 from dmgp.initial.piece import Goal, Piece, share_of, shuffle
 from dmgp.jit.arrays import U8, U32
 from dmgp.jit.hashing import random_bits
@@ -27,7 +35,7 @@ def best_start(
         shuffle(order, random_bits(seed, attempt))
         for node in range(len(order)):
             state.sides[node] = 0
-        if method == _GREEDY:
+        if method == _GREEDY or state.connected:
             _grow_greedily(piece, goal, state, order, share)
         else:
             _grow_in_order(piece, goal, state, order, share, method == _BREADTH_FIRST)
@@ -43,13 +51,17 @@ def _grow_greedily(piece: Piece, goal: Goal, state: Bisection, order: U32, share
     """Grow side 1 by the node of highest gain, from a new start whenever it runs dry."""
     measure(piece, state)
     for node in order:
+        state.main_kinds[node] = 0
+    frontier = queue_at(state, 0)
+    for node in order:
         while share > 0 and not state.sides[node]:
-            share -= share_of(piece, goal, node)
-            flip(piece, state, node, True)
-            if size_of(state.queues[0]):
-                node = pop(state.queues[0])
-    clear(state.queues[0])
-    clear(state.queues[1])
+            if not splits_its_side(piece, state, node):
+                share -= share_of(piece, goal, node)
+                flip(piece, state, node, True)
+            if not size_of(frontier):
+                break
+            node = pop(frontier)
+    clear_queues(state)
 
 
 @inline

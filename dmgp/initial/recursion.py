@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from dmgp.blocks.balance import Balance, as_weights
+from dmgp.blocks.bulky import SLOTS_PER_BLOCK, slots_of
 from dmgp.initial.bisection import Batch, bisect_pieces
 from dmgp.initial.piece import Piece
 from dmgp.jit.arrays import I32, I64, U8, I64Table
@@ -14,7 +15,15 @@ from dmgp.jit.hashing import subseed
 from dmgp.jit.threads import in_parallel, row_parts
 
 
-def halve(whole: Piece, blocks: I32, balance: Balance, depth: int, attempts: int, seed: int) -> I32:
+def halve(
+    whole: Piece,
+    blocks: I32,
+    balance: Balance,
+    depth: int,
+    attempts: int,
+    seed: int,
+    connected: bool,
+) -> I32:
     """Turn the blocks after `depth` halvings into those after one more."""
     parents, children = balance.borders(depth), balance.borders(depth + 1)
     first_child = np.searchsorted(children, parents)
@@ -22,16 +31,25 @@ def halve(whole: Piece, blocks: I32, balance: Balance, depth: int, attempts: int
     offsets, members = group_by(blocks, count)
     places = np.empty(len(blocks), np.uint32)
     places[members] = np.arange(len(blocks)) - offsets[blocks[members]]
+    whole = _with_slots(whole, balance)
     weights = sum_by(blocks, whole.node_weights, count)
     targets, limits = _goals(balance, depth, first_child, weights)
     seeds = subseed(seed, "bisect", depth) // 2 + (np.arange(count) << 24)
     scales = 1 / np.maximum(weights, 1)
-    batch = Batch(blocks, offsets, members, places, targets, limits, scales, seeds)
+    batch = Batch(blocks, offsets, members, places, targets, limits, scales, seeds, connected)
 
     splitting = np.flatnonzero((np.diff(first_child) == 2) & (np.diff(offsets) > 1))
     sides = np.empty(len(blocks), np.uint8)
     sides[members] = _best_sides(whole, batch, splitting, attempts)
     return (first_child[blocks] + sides).astype(np.int32)
+
+
+def _with_slots(whole: Piece, balance: Balance) -> Piece:
+    """The slots of bulky nodes as further kinds of weight."""
+    if not (kinds := list(balance.bulky_kinds)):
+        return whole
+    slots = slots_of(whole.node_weights[:, kinds], balance.limits[:, kinds])
+    return whole._replace(node_weights=np.ascontiguousarray(np.hstack([whole.node_weights, slots])))
 
 
 def _goals(
@@ -45,9 +63,13 @@ def _goals(
     children = balance.borders(depth + 1)
     pairs = np.stack([first_child[:-1], first_child[1:] - 1], axis=1)
     shares = np.add.reduceat(balance.shares, children[:-1])[pairs]
-    targets = (shares / shares.sum(axis=1, keepdims=True))[:, :, None] * weights[:, None, :]
-    slack = np.maximum(balance.capacities(children)[pairs] - targets, 0)
-    limits = np.maximum(targets + slack / math.sqrt(balance.depth - depth), np.ceil(targets))
+    shares = np.concatenate([shares, shares[:, :, list(balance.bulky_kinds)]], axis=2)
+    targets = shares / shares.sum(axis=1, keepdims=True) * weights[:, None, :]
+    own = targets[:, :, : balance.limits.shape[1]]
+    slack = np.maximum(balance.capacities(children)[pairs] - own, 0)
+    slots = np.repeat(SLOTS_PER_BLOCK * np.diff(children)[pairs, None], len(balance.bulky_kinds), 2)
+    limits = np.concatenate([own + slack / math.sqrt(balance.depth - depth), slots], axis=2)
+    limits = np.maximum(limits, np.ceil(targets))
     kinds = weights.shape[1]
     return as_weights(targets).reshape(-1, kinds), as_weights(limits).reshape(-1, kinds)
 

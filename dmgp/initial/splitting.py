@@ -18,13 +18,23 @@ from dmgp.jit.kernels import kernel
 
 
 def split_blocks(
-    graph: Graph, blocks: I32, balance: Balance, depths: range, attempts: int, seed: int
+    graph: Graph,
+    blocks: I32,
+    balance: Balance,
+    depths: range,
+    attempts: int,
+    seed: int,
+    *,
+    connected: bool = False,
 ) -> I32:
-    """Apply the halvings in `depths`, each the best of so many attempts. Collective."""
+    """Apply the halvings in `depths`, each the best of so many attempts. Collective.
+
+    With `connected`, the halves of a connected block are connected too, as a rule.
+    """
     gathered = Gathered(graph, blocks, 1 << depths.start)
     held = gathered.blocks
     for depth in depths if len(held) else ():
-        held = halve(gathered.whole, held, balance, depth, attempts, seed)
+        held = halve(gathered.whole, held, balance, depth, attempts, seed, connected)
     return gathered.reply(held)
 
 

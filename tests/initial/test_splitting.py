@@ -23,7 +23,7 @@ def split(comm, matrix, k, blocks=None, depth=0, **changes):
     graph, settings = Graph(slice_of(comm, matrix)), Settings(**changes)
     balance = Balance.of(k, graph.total_node_weight, settings)
     blocks = own(graph, np.zeros(graph.n) if blocks is None else blocks).astype(np.int32)
-    attempts = Schedule(balance, settings).bisection_attempts(graph, graph)
+    attempts = Schedule(graph, balance, settings).bisection_attempts(graph)
     return gathered(
         comm,
         split_blocks(graph, blocks, balance, range(depth, balance.depth), attempts, 1),
