@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dmgp.blocks.fixed import free_among
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import queue_of, reach
@@ -20,7 +21,7 @@ def fill_empty_blocks(partition: Partition) -> None:
 def _fill(partition: Partition, counts: np.ndarray, must_fit: bool) -> None:
     graph, empty = partition.graph, np.flatnonzero(counts == 0)
     fitting = (graph.node_weights <= partition.limits[empty].min(axis=0)).all(axis=1)
-    nodes = np.flatnonzero(fitting | (not must_fit))
+    nodes = np.flatnonzero(free_among(partition, fitting | (not must_fit)))
     offered = graph.comm.sum(np.bincount(partition.blocks[nodes], minlength=partition.k))
     spare = np.clip(counts - 1, 0, offered)
     donors = np.argsort(-spare, kind="stable")

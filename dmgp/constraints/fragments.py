@@ -1,7 +1,8 @@
 """Finding the stray pieces of blocks, and handing them to their neighbours.
 
 A block counts as connected if it has at most one piece in each component of the graph. Of several,
-the heaviest is the block's body there, and the others are fragments.
+the block's body there is the one with most fixed nodes, or else the heaviest. The others are
+fragments.
 """
 
 from dataclasses import dataclass
@@ -14,12 +15,16 @@ from dmgp.graph.components import components
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router, fetch
 from dmgp.jit.arrays import I64, Array, Bools
+from dmgp.jit.grouping import sum_by
+
+_BODY, _STRAY, _PINNED = range(3)
 
 
 @dataclass(frozen=True)
 class Fragments:
     pieces: I64  # Each owned node's piece, named after its lowest node.
     stray: Bools  # Whether that piece is a fragment.
+    pinned: Bools  # Whether it is one that has a fixed node.
     per_block: I64  # The number of fragments, over all ranks.
 
 
@@ -38,25 +43,33 @@ def find_fragments(partition: Partition, islands: I64) -> Fragments:
     graph, comm, blocks = partition.graph, partition.comm, partition.block_ids()
     pieces = components(graph, graph.halo.extend(blocks))
     names, local_piece = np.unique(pieces, return_inverse=True)
-    shares, weights = np.zeros(len(names), np.int64), np.zeros(graph.owned, np.int64)
-    np.add.at(shares, local_piece, graph.node_weights[:, 0])
+    # Of each piece: its fixed nodes, and its shares of all kinds of weight, in whole numbers.
+    own = np.zeros((graph.owned, 2), np.int64)
+    own[:, 0] = 0 if partition.fixed is None else partition.fixed
+    for column, scale in zip(graph.node_weights.T, graph.weight_scales, strict=True):
+        own[:, 1] += (column * (scale * 2.0**40)).astype(np.int64)
     router = Router(comm, graph.ranges, names)
-    np.add.at(weights, router.send(names) - graph.first, router.send(shares))
+    shares = router.send(sum_by(local_piece.astype(np.int32), own, len(names)))
+    sizes = sum_by((router.send(names) - graph.first).astype(np.int32), shares, graph.owned)
 
     roots = np.flatnonzero(pieces == graph.owned_ids())
     router = Router(comm, graph.ranges, islands[roots])
-    rivals = router.send(np.column_stack([islands[roots], blocks[roots], weights[roots]]))
+    rivals = router.send(np.column_stack([islands[roots], blocks[roots], sizes[roots]]))
     beaten = np.ones(len(rivals), bool)
-    beaten[_best_of_each(rivals[:, :2], rivals[:, 2])] = False
-    is_stray = np.zeros(graph.owned, bool)
-    is_stray[roots] = router.reply(beaten)
-    per_block = comm.sum(np.bincount(blocks[is_stray], minlength=partition.k))
-    return Fragments(pieces, fetch(comm, graph.ranges, is_stray, names)[local_piece], per_block)
+    beaten[_best_of_each(rivals[:, :2], rivals[:, 2], rivals[:, 3])] = False
+    states = np.full(graph.owned, _BODY, np.uint8)
+    states[roots] = np.where(
+        router.reply(beaten), np.where(sizes[roots, 0], _PINNED, _STRAY), _BODY
+    )
+    per_block = comm.sum(np.bincount(blocks[states != _BODY], minlength=partition.k))
+    states = fetch(comm, graph.ranges, states, names)[local_piece]
+    return Fragments(pieces, states != _BODY, states == _PINNED, per_block)
 
 
 def absorb(partition: Partition, fragments: Fragments) -> None:
-    """Move each fragment that touches a body to the block it has most edges to. Collective."""
-    graph, comm, nodes = partition.graph, partition.comm, np.flatnonzero(fragments.stray)
+    """Move each free fragment that touches a body to the block it has most edges to. Collective."""
+    graph, comm = partition.graph, partition.comm
+    nodes = np.flatnonzero(fragments.stray & ~fragments.pinned)
     bodies = graph.halo.extend(np.where(fragments.stray, -1, partition.block_ids()))
     arcs = graph.arcs_of(nodes)
     pairs = np.column_stack(
@@ -84,9 +97,9 @@ def _add_up(keys: Array, weights: Array) -> tuple[Array, I64]:
     return keys[order[starts]], np.add.reduceat(weights[order].astype(np.int64), starts)
 
 
-def _best_of_each(keys: Array, scores: I64) -> I64:
-    """For each distinct row of `keys`, the first position with its highest score."""
-    order = np.lexsort((-scores, *keys.T))
+def _best_of_each(keys: Array, *scores: I64) -> I64:
+    """For each distinct row of `keys`, the first position with its highest scores, in turn."""
+    order = np.lexsort((*(-score for score in scores[::-1]), *keys.T))
     return order[_starts_of_runs(keys[order])]
 
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from dmgp.blocks.fixed import free_among
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import queue_of, reach
 from dmgp.blocks.rating import INSIDE
 from dmgp.jit.arrays import F64, I64, Bools, I64Table, offsets_of
+from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import random_fraction
 from dmgp.jit.kernels import inline, kernel
 
@@ -16,26 +18,46 @@ _SAMPLE = 1 << 12
 _MAX_STEPS = 200_000_000
 
 
+def place_alone(partition: Partition, chosen: Bools) -> bool:
+    """Move the chosen nodes until they fit, as if no other free node had weight. Collective.
+
+    Returns whether they were in each other's way.
+    """
+    graph, chosen = partition.graph, free_among(partition, chosen)
+    counted = np.flatnonzero(chosen if partition.fixed is None else chosen | partition.fixed)
+    loads = sum_by(partition.block_ids()[counted], partition.weights_of(counted), partition.k)
+    room = partition.limits - graph.comm.sum(loads)
+    if room.min() >= 0:
+        return False
+    if graph.comm.sum(int(chosen.sum())) <= _MAX_ITEMS:
+        _search(partition, chosen, room, afresh=True)
+    return True
+
+
+def pack_heavy_nodes(partition: Partition) -> Bools:
+    """Place the nodes that are heavier than a block's mean slack plus one, and return them."""
+    slack = partition.room.astype(object).sum(axis=0) // partition.k
+    heavy = (partition.graph.node_weights - 1 > slack.astype(np.int64)).any(axis=1)
+    place_alone(partition, heavy)
+    return heavy
+
+
 def pack(partition: Partition, seed: int) -> None:
     """Try hard to meet the limits; never end further from them than at the start. Collective.
 
-    With one kind of weight this succeeds whenever no node is heavier than a block's mean slack
-    plus one, or the nodes that are can be placed.
+    With one kind of weight this succeeds whenever the heavy nodes can be placed.
     """
     graph = partition.graph
     excess, start = partition.excess(), partition.blocks.copy()
-    slack = partition.room.astype(object).sum(axis=0) // partition.k
-    heavy = (graph.node_weights - 1 > slack.astype(np.int64)).any(axis=1)
-    if 0 < graph.comm.sum(int(heavy.sum())) <= _MAX_ITEMS:
-        _search(partition, heavy, alone=True)
+    heavy = pack_heavy_nodes(partition)
     if partition.limits.shape[1] == 1 and not partition.is_balanced():
-        _pour(partition, np.flatnonzero(~heavy))
+        _pour(partition, np.flatnonzero(free_among(partition, ~heavy)))
     if partition.excess() > excess:
         partition.assign(start)
     if not partition.is_balanced():
         sample = np.empty(graph.owned, bool)
         _sample(graph.first, min(_SAMPLE + 8 * partition.k, _MAX_ITEMS) / graph.n, seed, sample)
-        _search(partition, sample, alone=False)
+        _search(partition, free_among(partition, sample), partition.room.copy(), afresh=False)
 
 
 def _pour(partition: Partition, light: I64) -> None:
@@ -56,20 +78,17 @@ def _pour(partition: Partition, light: I64) -> None:
     partition.reassign(nodes[targets < partition.k], targets[targets < partition.k])
 
 
-def _search(partition: Partition, chosen: Bools, *, alone: bool) -> None:
-    """Move and swap the chosen nodes. With `alone`, as if no other node had weight."""
+def _search(partition: Partition, chosen: Bools, room: I64Table, *, afresh: bool) -> None:
+    """Move and swap the chosen nodes. With `afresh`, also try placing them all anew."""
     graph, nodes = partition.graph, np.flatnonzero(chosen)
     shares = graph.comm.collect((partition.weights_of(nodes), partition.blocks[nodes]))
     weights, blocks = (np.concatenate(part).astype(np.int64) for part in zip(*shares, strict=True))
-    scales, room = graph.weight_scales, partition.room.copy()
-    if alone:
-        room[:] = partition.limits
-        np.subtract.at(room, blocks, weights)
+    scales, empty = graph.weight_scales, room + sum_by(blocks.astype(np.int32), weights, len(room))
     excess = _improve(weights, scales, blocks, room)
-    if excess and alone and len(blocks) * partition.k <= _MAX_STEPS:
+    if excess and afresh and len(blocks) * partition.k <= _MAX_STEPS:
         order = np.argsort(-(weights * scales).max(axis=1), kind="stable")
         for tightest in (False, True):
-            fresh, room[:] = np.empty_like(blocks), partition.limits
+            fresh, room[:] = np.empty_like(blocks), empty
             _place_in_order(weights, scales, order, tightest, fresh, room)
             if excess and (fresh_excess := _improve(weights, scales, fresh, room)) < excess:
                 excess, blocks = fresh_excess, fresh
