@@ -20,8 +20,8 @@ class Result:
 
     blocks: NDArray[np.int32]
     """The block of each of this rank's nodes, from 0 to k − 1."""
-    nodes: NDArray[np.int64]
-    """Their ids, ascending: positions in the graph, or an edge list's own ids."""
+    nodes: NDArray[Any]
+    """Their ids, ascending: positions in the graph, or an edge list's own ids or names."""
     cut: int | float
     """The weight of the edges between blocks. A float only if edge weights are fractional."""
     imbalance: float
@@ -39,7 +39,8 @@ def partition(
     comm: Any = None,
     config: str | os.PathLike[str] | None = None,
     initial: str | os.PathLike[str] | ArrayLike | None = None,
-    node_weights: ArrayLike | None = None,
+    fixed: str | os.PathLike[str] | ArrayLike | None = None,
+    node_weights: str | os.PathLike[str] | ArrayLike | None = None,
     **settings: Any,
 ) -> Result:
     """Split a graph into k balanced blocks with a small cut. Collective over `comm`.
@@ -55,7 +56,8 @@ def partition(
         config: A TOML file of settings.
         initial: A partition to start from and stay close to: a file, or the blocks of this rank's
             nodes. The ranks' arrays, joined in rank order, cover all nodes in order.
-        node_weights: For a matrix, one weight or one row of weights per node.
+        fixed: The block that each node must be in, or −1 if it is free, in the forms of `initial`.
+        node_weights: One weight or one row of weights per node, in the forms of `initial`.
         **settings: Such as preset, epsilon, seed and threads. They override the file, which
             overrides the preset.
 
@@ -72,7 +74,7 @@ def partition(
         with private.agreed_errors():
             resolved = resolve(config, settings)
         run = Run(private, k, resolved, progress)
-        run.partition(graph, initial, node_weights)
+        run.partition(graph, initial, node_weights, fixed)
         blocks, nodes = run.for_caller(graph)
         report = run.report()
     return Result(blocks, nodes, report["cut"], report["imbalance"], report["feasible"], report)

@@ -23,6 +23,9 @@ _VIOLATIONS_SHOWN = 5
 @balance_options
 @click.option("--connected", is_flag=True, default=None, help="Make every block connected.")
 @click.option(
+    "--fixed", type=PATH, metavar="FILE", help="The block that each node must be in, or -1."
+)
+@click.option(
     "--initial", type=PATH, metavar="OLD.part", help="Start from this partition and move little."
 )
 @click.option(
@@ -71,6 +74,7 @@ def partition(
     graph: GraphFile,
     k: int,
     initial: Path | None,
+    fixed: Path | None,
     config: Path | None,
     output: Path | None,
     report_path: Path | None,
@@ -94,15 +98,22 @@ def partition(
             from dmgp.driver.run import Run
             from dmgp.io.output.partitions import write_partition
             from dmgp.io.output.safe import check_writable, output_file
+            from dmgp.jit.threads import using_threads
 
         run = Run(comm, k, comm.on_root(lambda: resolve(config, flags)), progress)
-        check_writable(comm, [output, *filter(None, [report_path])], [graph.path, config])
+        check_writable(
+            comm,
+            [output, *filter(None, [report_path])],
+            [graph.path, graph.node_weights, config, fixed],
+        )
         if report_path and initial:
             check_writable(comm, [report_path], [initial])
-        run.partition(graph, initial)
+        run.partition(graph, initial, fixed=fixed)
         progress.show("writing", str(output), 1.0)
-        with progress.timed("write"):
-            write_partition(comm, output, run.blocks, run.ids, k, progress)
+        with progress.timed("write"), using_threads(run.threads):
+            write_partition(
+                comm, output, run.blocks, run.ids if run.names is None else run.names, k, progress
+            )
         report = run.report()
         if report_path:
             with output_file(comm, report_path) as sink:

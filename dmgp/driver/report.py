@@ -8,9 +8,11 @@ from dmgp.blocks.balance import Balance
 from dmgp.blocks.partition import Partition
 from dmgp.comm.communicator import Communicator
 from dmgp.constraints.fragments import graph_components
+from dmgp.io.accept.loaded import Loaded
 from dmgp.jit.arrays import I32
 from dmgp.multilevel.cycle import PHASES
 from dmgp.multilevel.finish import fragments_of
+from dmgp.multilevel.solve import Solution
 from dmgp.runtime.machine import peak_memory_bytes, versions
 from dmgp.runtime.progress import Progress
 from dmgp.settings import Settings
@@ -32,16 +34,30 @@ def describe_partition(
     return report
 
 
-def describe_migration(partition: Partition, homes: I32) -> dict[str, Any]:
+def describe_migration(partition: Partition, homes: I32, balance: Balance) -> dict[str, Any]:
     graph, moved = partition.graph, partition.blocks != homes
     nodes, weight = graph.comm.sum(
         np.array([moved.sum(), graph.node_weights[moved, 0].sum()])
     ).tolist()
     return {
         "moved_nodes": nodes,
-        "moved_weight": weight,
+        "moved_weight": balance.in_user_units(weight, 0),
         "moved_share": weight * float(graph.weight_scales[0]),
     }
+
+
+def describe_last_resort(solution: Solution, loaded: Loaded, progress: Progress) -> dict[str, Any]:
+    """Nothing, unless the partition comes from the last resort. Then the log says so too."""
+    before, after = solution.unbalanced, solution.partition
+    if before is None:
+        return {}
+    cuts = [loaded.in_user_units(each.cut()) for each in (before, after)]
+    moved = after.comm.sum(int(np.count_nonzero(before.blocks != after.blocks)))
+    progress.say(
+        f"the balance took a last resort, which packs heavy nodes: it moved {moved:,} node(s), "
+        f"and the cut went from {cuts[0]:,} to {cuts[1]:,}"
+    )
+    return {"last_resort": {"moved_nodes": moved, "cut_before": cuts[0], "cut_after": cuts[1]}}
 
 
 def describe_costs(
@@ -57,6 +73,7 @@ def describe_costs(
         "peak_memory_bytes": [rank["memory"] for rank in ranks],
         "collectives": max(rank["collectives"] for rank in ranks),
         "halo_exchanges": max(rank["halo_exchanges"] for rank in ranks),
+        "messages": [rank["messages"] for rank in ranks],
         "bytes_sent": [rank["bytes_sent"] for rank in ranks],
         "ghosts": [rank["ghosts"] for rank in ranks],
         "settings": {

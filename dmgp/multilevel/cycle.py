@@ -1,18 +1,24 @@
 """The multilevel cycle."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dmgp.blocks.balance import Balance
+from dmgp.blocks.bulky import bulky_above, heaviest_nodes
 from dmgp.blocks.partition import Partition
 from dmgp.coarsening.level import Coarsener, LevelSize
 from dmgp.coarsening.sparsification import EDGE_BUDGET
 from dmgp.graph.distributed import Graph
+from dmgp.initial.growing import grown_from, renamed_for
 from dmgp.initial.splitting import split_blocks
 from dmgp.jit.arrays import I32
 from dmgp.jit.hashing import subseed
-from dmgp.multilevel.finish import best_of, finish
+from dmgp.multilevel.constrained import ConstrainedSchedule
+from dmgp.multilevel.finish import finish
 from dmgp.multilevel.refine import refine
 from dmgp.multilevel.schedule import Schedule
+from dmgp.multilevel.settling import settle
 from dmgp.multilevel.start import Start
 from dmgp.runtime.progress import Progress
 from dmgp.settings import Settings
@@ -30,30 +36,30 @@ class Multilevel:
     """Partitions one graph. Every method is collective."""
 
     def __init__(
-        self, graph: Graph, balance: Balance, settings: Settings, progress: Progress
+        self, graph: Graph, balance: Balance, start: Start, settings: Settings, progress: Progress
     ) -> None:
+        heaviest = heaviest_nodes(graph)
+        bulky_kinds = np.flatnonzero(heaviest > bulky_above(balance.limits)).tolist()
+        balance = replace(balance, bulky_kinds=tuple(bulky_kinds))
         self.graph, self.balance, self.settings, self.progress = graph, balance, settings, progress
-        self.schedule = Schedule(graph, balance, settings)
+        is_even = len(heaviest) == 1 and int(heaviest[0]) * graph.n == graph.total_node_weight[0]
+        is_bound = start.blocks is not None or start.fixed is not None
+        if balance.k == 1 or (is_even and not is_bound and not settings.connected):
+            self.schedule = Schedule(graph, balance, settings)
+        else:
+            self.schedule = ConstrainedSchedule(graph, balance, settings, undivided=is_bound)
         self.coarsener = Coarsener(settings, progress)
         # Of the first cycle. Only the root takes part in all of them.
         self.levels = [LevelSize(graph.n, graph.m, graph.m, graph.comm.size)]
         self._is_first_cycle = True
 
-    def run(self, start: Start) -> Partition:
-        """Each cycle coarsens around the best partition so far, if there is one, and refines it."""
-        graph, settings = self.graph, self.settings
-        best = start.as_partition(graph, self.balance, settings.seed)
-        # Connecting the first cycle's blocks distorts them, which a second cycle repairs.
-        for cycle in range(settings.cycles + settings.connected):
-            seed = subseed(settings.seed, cycle)
-            self._is_first_cycle = cycle == 0
-            start = start.continued(best) if cycle and best else start
-            partition = self._cycle(graph, start, 0, (EDGE_BUDGET - 1) * graph.m, seed)
-            with self.progress.timed("refinement"):
-                finish(partition, settings, seed)
-                best = best_of(best, partition, settings)
-        assert best is not None
-        return best
+    def cycle(self, start: Start, seed: int) -> Partition:
+        """Coarsen, around the start's blocks if it has any, and refine back to the input."""
+        partition = self._cycle(self.graph, start, 0, (EDGE_BUDGET - 1) * self.graph.m, seed)
+        self._is_first_cycle = False
+        with self.progress.timed("refinement"):
+            finish(partition, self.settings, seed)
+        return partition
 
     def _cycle(self, graph: Graph, start: Start, level: int, budget: int, seed: int) -> Partition:
         """Coarsen the level, partition the coarse one, project its blocks, and refine them."""
@@ -73,33 +79,74 @@ class Multilevel:
         with self.progress.timed("projection"):
             blocks, depth = coarse.project(blocks), self.schedule.depth_at(coarse.size.n)
         del coarse
+        if start.blocks is None and start.fixed is None:
+            blocks, depth = self._split(graph, start, blocks, depth, level, seed)
+        else:
+            depth = self.balance.depth
         return self._refined(graph, start, blocks, depth, level, seed)
 
     def _coarsest(self, graph: Graph, start: Start, level: int, seed: int) -> Partition:
         def attempt(number: int) -> Partition:
-            with self.progress.timed("initial_partitioning"):
-                blocks = start.adapted(graph, self.schedule, number, subseed(seed, number))
-            return self._refined(graph, start, blocks, 0, level, subseed(seed, number))
+            blocks, depth = self._first_blocks(graph, start, number, level, subseed(seed, number))
+            return self._refined(graph, start, blocks, depth, level, subseed(seed, number), number)
+
+        def score(partition: Partition) -> tuple[float, float]:
+            # Finer levels can still mend an overload.
+            return partition.excess() * (graph is self.graph), partition.expected_cost()
 
         attempts = self.schedule.attempts(graph, repartitioning=start.homes is not None)
-        return min(map(attempt, range(attempts)), key=Partition.expected_cost)
+        return min(map(attempt, range(attempts)), key=score)
 
-    def _refined(
+    def _first_blocks(
+        self, graph: Graph, start: Start, attempt: int, level: int, seed: int
+    ) -> tuple[I32, int]:
+        """The coarsest level's blocks, and how often they have been halved."""
+        if start.blocks is not None:
+            return start.blocks, self.balance.depth
+        if start.fixed is not None and attempt % 2 == 0:
+            with self.progress.timed("initial_partitioning"):
+                return grown_from(graph, start.fixed, self.balance.k, seed), self.balance.depth
+        blocks, depth = self._split(graph, Start(), np.zeros(graph.owned, np.int32), 0, level, seed)
+        if start.fixed is not None:
+            blocks = renamed_for(graph, blocks, start.fixed, self.balance.limits)
+        return blocks, depth
+
+    def _split(
         self, graph: Graph, start: Start, blocks: I32, depth: int, level: int, seed: int
-    ) -> Partition:
-        """Split blocks that have been halved `depth` times as far as is due, and refine them."""
-        depth = depth if start.blocks is None else self.balance.depth
-        for depths in self.schedule.splits(graph, depth):
+    ) -> tuple[I32, int]:
+        """Split blocks that have been halved `depth` times as far as is due."""
+        # A stray piece can be handed to a neighbour, unless it is all that its block has of a kind.
+        connected = self.settings.connected and self.balance.limits.shape[1] > 1
+        for step, depths in enumerate(self.schedule.splits(graph, depth)):
+            if step and self.settings.connected:
+                blocks = self._refined(graph, start, blocks, depth, level, seed).block_ids()
             self._show("splitting" if depth else "initial partitioning", level, graph)
             attempts = self.schedule.bisection_attempts(graph)
             with self.progress.timed("initial_partitioning"):
-                blocks = split_blocks(graph, blocks, self.balance, depths, attempts, seed)
+                blocks = split_blocks(
+                    graph, blocks, self.balance, depths, attempts, seed, connected=connected
+                )
             depth = depths.stop
+        return blocks, depth
+
+    def _refined(
+        self,
+        graph: Graph,
+        start: Start,
+        blocks: I32,
+        depth: int,
+        level: int,
+        seed: int,
+        attempt: int | None = None,
+    ) -> Partition:
         self._show("refinement", level, graph)
         with self.progress.timed("refinement"):
-            anchors = start.anchors(graph, self.settings.seed)
-            partition = Partition(graph, blocks, self.balance.limits_at(depth), seed, anchors)
-            refine(partition, self.schedule, seed)
+            limits = self.balance.limits_at(depth)
+            partition = start.partition(graph, blocks, limits, self.settings.seed, seed)
+            if isinstance(self.schedule, ConstrainedSchedule):
+                settle(partition, self.schedule, attempt, seed)
+            else:
+                refine(partition, self.schedule, seed)
         return partition
 
     def _show(self, phase: str, level: int, graph: Graph) -> None:

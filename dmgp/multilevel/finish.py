@@ -5,7 +5,6 @@ import numpy as np
 from dmgp.blocks.partition import Partition
 from dmgp.constraints.connectivity import connect, stray_pieces
 from dmgp.constraints.empty_blocks import fill_empty_blocks
-from dmgp.constraints.packing import pack
 from dmgp.constraints.rebalancing import rebalance
 from dmgp.jit.arrays import I64
 from dmgp.multilevel.schedule import (
@@ -18,18 +17,15 @@ from dmgp.settings import Settings
 
 def finish(partition: Partition, settings: Settings, seed: int) -> None:
     """Meet the constraints on the input level, and polish. Collective."""
-    rebalance(partition, FINAL_REBALANCING_ROUNDS, seed)
-    if not partition.is_balanced():
-        pack(partition, seed)
-    polish(partition, seed)
-    fill_empty_blocks(partition)
-    if settings.connected:
-        # Where both cannot be had, balance comes first.
-        balanced = partition.block_ids()
-        if connect(partition, FINAL_CONNECTING_ROUNDS, seed):
-            fill_empty_blocks(partition)
+    # With several kinds of weight, evicting nodes would only overload other blocks.
+    if partition.limits.shape[1] == 1:
+        if settings.connected:
+            connect(partition, FINAL_CONNECTING_ROUNDS, seed)
         else:
-            partition.assign(balanced)
+            rebalance(partition, FINAL_REBALANCING_ROUNDS, seed)
+    if not settings.connected:
+        polish(partition, seed)
+    fill_empty_blocks(partition)
 
 
 def best_of(earlier: Partition | None, later: Partition, settings: Settings) -> Partition:
@@ -39,6 +35,11 @@ def best_of(earlier: Partition | None, later: Partition, settings: Settings) -> 
         return partition.excess(), int(fragments_of(partition, settings).sum()), partition.cost()
 
     return later if earlier is None else min(earlier, later, key=score)
+
+
+def is_sound(partition: Partition, settings: Settings) -> bool:
+    """Whether it is balanced and, if the settings ask for that, connected. Collective."""
+    return partition.is_balanced() and not fragments_of(partition, settings).any()
 
 
 def fragments_of(partition: Partition, settings: Settings) -> I64:

@@ -4,19 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmgp.blocks.anchors import Anchors, anchor
+from dmgp.blocks.anchors import anchor
 from dmgp.blocks.balance import Balance
+from dmgp.blocks.fixed import FREE
 from dmgp.blocks.partition import Partition
 from dmgp.coarsening.level import CoarseLevel
-from dmgp.constraints.diffusion import diffuse
-from dmgp.constraints.empty_blocks import fill_empty_blocks
 from dmgp.graph.distributed import Graph
-from dmgp.initial.annealing import anneal
-from dmgp.jit.arrays import I32
+from dmgp.jit.arrays import I32, Bools, I64Table
 from dmgp.jit.hashing import subseed
-from dmgp.multilevel.schedule import Schedule
 
-_DIFFUSION_STEPS = 300
+# Regions from here on are those of fixed nodes.
+_FIXED_REGIONS = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -25,51 +23,51 @@ class Start:
 
     blocks: I32 | None = None
     homes: I32 | None = None  # The user's partition, which it costs to leave.
+    fixed: I32 | None = None  # The block that the node must be in, or FREE.
     price: float = 0.0  # Of moving every node, in cut weight.
 
     @classmethod
-    def given(cls, graph: Graph, blocks: I32, balance: Balance, migration_cost: float) -> "Start":
-        return cls(
-            blocks, blocks, migration_cost * Partition(graph, blocks, balance.limits, 0).cut()
-        )
+    def given(
+        cls, graph: Graph, blocks: I32 | None, fixed: I32 | None, balance: Balance, cost: float
+    ) -> "Start":
+        """From the user's partition and fixed nodes, which overrule it, and the migration cost."""
+        if blocks is None:
+            return cls(fixed=fixed)
+        price = cost * Partition(graph, blocks, balance.limits, 0).cut()
+        blocks = blocks if fixed is None else np.where(fixed == FREE, blocks, fixed)
+        return cls(blocks, blocks, fixed, price)
 
     def continued(self, partition: Partition) -> "Start":
         return replace(self, blocks=partition.block_ids())
 
+    def holding(self, nodes: Bools) -> "Start":
+        """With these nodes fixed as well, where they are."""
+        assert self.blocks is not None
+        fixed = FREE if self.fixed is None else self.fixed
+        return replace(self, fixed=np.where(nodes, self.blocks, fixed).astype(np.int32))
+
     def regions(self) -> I32 | None:
         """Labels that a cluster must not mix."""
-        if self.blocks is None or self.homes is None:
-            return self.blocks
-        # A rare collision merely lets one cluster take its block from its last member.
-        return ((self.blocks.astype(np.int64) * 65_537 + self.homes) % 2**31).astype(np.int32)
+        regions = self.blocks
+        if self.blocks is not None and self.homes is not None:
+            # A rare collision merely lets one cluster take its block from its last member.
+            regions = (self.blocks.astype(np.int64) * 32_771 + self.homes) % _FIXED_REGIONS
+        if self.fixed is not None:
+            free = 0 if regions is None else regions
+            regions = np.where(self.fixed == FREE, free, _FIXED_REGIONS + self.fixed)
+        return None if regions is None else regions.astype(np.int32, copy=False)
 
     def restricted(self, coarse: CoarseLevel) -> "Start":
-        blocks, homes = (
-            each if each is None else coarse.restrict(each) for each in (self.blocks, self.homes)
+        blocks, homes, fixed = (
+            each if each is None else coarse.restrict(each)
+            for each in (self.blocks, self.homes, self.fixed)
         )
-        return Start(blocks, homes, self.price)
+        return Start(blocks, homes, fixed, self.price)
 
-    def anchors(self, graph: Graph, seed: int) -> Anchors:
-        return anchor(graph, self.homes, self.price, subseed(seed, "anchors"))
-
-    def as_partition(self, graph: Graph, balance: Balance, seed: int) -> Partition | None:
-        """The result to beat."""
-        if self.blocks is None:
-            return None
-        partition = Partition(graph, self.blocks, balance.limits, 0, self.anchors(graph, seed))
-        fill_empty_blocks(partition)
-        return partition
-
-    def adapted(self, graph: Graph, schedule: Schedule, attempt: int, seed: int) -> I32:
-        """The blocks of the coarsest level, before any splitting."""
-        if self.blocks is None:
-            return np.zeros(graph.owned, np.int32)
-        present = Partition(graph, self.blocks, schedule.balance.limits, 0)
-        if self.homes is None or present.is_balanced() or not schedule.anneals(graph):
-            return self.blocks
-        # Annealing melts a chain-like graph for good, so one attempt does without it.
-        if attempt == 1:
-            diffuse(present, _DIFFUSION_STEPS, seed)
-            return present.block_ids()
-        pulls = self.anchors(graph, seed).pulls
-        return anneal(graph, self.blocks, present.limits, self.homes, pulls, present.cut(), seed)
+    def partition(
+        self, graph: Graph, blocks: I32, limits: I64Table, run_seed: int, seed: int
+    ) -> Partition:
+        """These blocks, with what holds their nodes. Costs compare as long as `run_seed` stays."""
+        anchors = anchor(graph, self.homes, self.price, subseed(run_seed, "anchors"))
+        fixed = None if self.fixed is None else self.fixed != FREE
+        return Partition(graph, blocks, limits, seed, anchors, fixed)
