@@ -88,13 +88,13 @@ def partition_of(comm, matrix, blocks, k, limit, weights=None):
     return Partition(graph, own(graph, blocks).astype(np.int32), np.full((k, 1), limit), 5)
 
 
-def partition_on(comm, matrix, k, node_weights=None, initial=None, **settings):
+def partition_on(comm, matrix, k, node_weights=None, initial=None, fixed=None, **settings):
     """All blocks and the report, checked against the matrix. Small levels stay distributed."""
     given = csr_of(comm, matrix, node_weights)
-    if initial is not None:
-        initial = initial[given.vtxdist[comm.rank] : given.vtxdist[comm.rank + 1]]
+    mine = slice(*given.vtxdist[comm.rank : comm.rank + 2])
+    initial, fixed = (each if each is None else each[mine] for each in (initial, fixed))
     settings = {"min_rank_load": 1500, "threads": 3 if comm.size == 2 else 1, **settings}
-    result = dmgp.partition(given, k, comm=comm.mpi, initial=initial, **settings)
+    result = dmgp.partition(given, k, comm=comm.mpi, initial=initial, fixed=fixed, **settings)
     blocks = gathered(comm, result.blocks)
     assert result.cut == cut_of(matrix, blocks)
     assert np.array_equal(np.unique(blocks), np.arange(k))

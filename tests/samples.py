@@ -3,12 +3,40 @@
 import numpy as np
 import scipy.sparse as sp
 from oracles import undirected
+from scipy.spatial import Delaunay
 
 
 def grid(rows, columns):
     ids = np.arange(rows * columns).reshape(rows, columns)
     u = np.r_[ids[:-1].ravel(), ids[:, :-1].ravel()]
     return undirected(ids.size, u, np.r_[ids[1:].ravel(), ids[:, 1:].ravel()])
+
+
+def mesh(n, seed=0):
+    """Triangles between random points, whose ids say nothing of their place, and the points."""
+    points = np.random.default_rng(seed).random((n, 2))
+    corners = Delaunay(points).simplices
+    return undirected(n, corners.ravel(), np.roll(corners, 1, axis=1).ravel()), points
+
+
+def shuffled_grid(*sides, seed=0):
+    """A grid of any dimension with random ids, and each node's coordinates."""
+    n = int(np.prod(sides))
+    ids = np.random.default_rng(seed).permutation(n).reshape(sides)
+    lines = [np.moveaxis(ids, axis, 0) for axis in range(len(sides))]
+    u, v = (np.concatenate([line[part].ravel() for line in lines]) for part in np.s_[:-1, 1:])
+    return undirected(n, u, v), np.indices(sides).reshape(-1, n).T[np.argsort(ids, axis=None)]
+
+
+def tiles(points, k):
+    """k boxes with equally many points, by halving the longest side."""
+    if k == 1:
+        return np.zeros(len(points), int)
+    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+    low, high = np.split(order, [len(points) * (k // 2) // k])
+    blocks = np.empty(len(points), int)
+    blocks[low], blocks[high] = tiles(points[low], k // 2), k // 2 + tiles(points[high], k - k // 2)
+    return blocks
 
 
 def random_graph(n, m, seed=0, weights=None):

@@ -10,18 +10,10 @@ from oracles import (
     limit_of,
     partition_on,
     pieces_per_block,
-    undirected,
 )
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial import Delaunay
 
 import dmgp
-
-
-def mesh(n):
-    points = np.random.default_rng(0).random((n, 2))
-    corners = Delaunay(points).simplices
-    return undirected(n, corners.ravel(), np.roll(corners, 1, axis=1).ravel()), points
 
 
 @pytest.mark.parametrize("targets", [[1, 2, 5], [0.1, 0.2, 0.7], [1000, 1, 1], list(range(1, 41))])
@@ -84,7 +76,7 @@ def test_migration_is_traded_against_the_cut(comm):
 
 
 def test_a_heavier_region_moves_half_as_much_as_a_fresh_run(comm):
-    (matrix, points), moved, cuts = mesh(20_000), [], []
+    (matrix, points), moved, cuts = samples.mesh(20_000), [], []
     weights = 1 + (np.hypot(*(points - 0.3).T) < 0.2)
     for seed in range(3):
         old, _ = partition_on(comm, matrix, 16, seed=seed)
@@ -108,7 +100,7 @@ def test_a_start_with_fewer_blocks_grows_into_k(comm):
 @pytest.mark.parametrize("k", [2, 7, 40])
 @pytest.mark.parametrize("preset", ["default", "fast"])
 def test_connected_blocks(comm, k, preset):
-    matrix = mesh(4000)[0] if k > 2 else samples.side_by_side(samples.power_law(300, 3000))
+    matrix = samples.mesh(4000)[0] if k > 2 else samples.side_by_side(samples.power_law(300, 3000))
     blocks, report = partition_on(comm, matrix, k, connected=True, preset=preset)
     assert report["feasible"] and (pieces_per_block(matrix, blocks) == 1).all()
 
