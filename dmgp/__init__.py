@@ -6,7 +6,7 @@ every submodule, is internal and may change.
 
 from dmgp.api import Result, partition
 from dmgp.errors import InputError
-from dmgp.inputs import CSR, Edges, GraphFile
+from dmgp.inputs import CSR, Edges, GraphFile, Mesh
 from dmgp.version import __version__
 
-__all__ = ["CSR", "Edges", "GraphFile", "InputError", "Result", "__version__", "partition"]
+__all__ = ["CSR", "Edges", "GraphFile", "InputError", "Mesh", "Result", "__version__", "partition"]

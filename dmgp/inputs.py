@@ -75,3 +75,23 @@ class Edges:
     weights: ArrayLike | None = None
     nodes: int | None = None
     """Declares that the ids are 0 to nodes − 1. Otherwise the nodes are the ids that occur."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """This rank's elements, as ParMETIS takes them. The graph is the dual: a node per element.
+
+    Rank r owns the elements from elmdist[r] up to elmdist[r + 1]. Its i-th element has the mesh
+    nodes eind[eptr[i]:eptr[i + 1]], whose global ids start at 0 and may have gaps.
+    """
+
+    elmdist: ArrayLike
+    eptr: ArrayLike
+    eind: ArrayLike
+    _: KW_ONLY
+    element_weights: ArrayLike | None = None
+    """One weight, or one row of weights, per owned element."""
+    types: ArrayLike | None = None
+    """One for all elements or one for each: names such as "tetra10", or VTK's numbers."""
+    ncommon: int | None = None
+    """How many nodes neighbours share. By default a face if `types` is given, and else one node."""

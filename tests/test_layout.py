@@ -11,7 +11,7 @@ LAYERS = [
     {"comm"},
     {"runtime"},
     {"graph"},
-    {"coarsening", "blocks", "generators"},
+    {"coarsening", "blocks", "generators", "mesh"},
     {"initial", "constraints"},
     {"refinement"},
     {"multilevel", "io"},

@@ -45,6 +45,12 @@ def renumber(comm: Communicator, arrays: list[Array]) -> tuple[I64, I64]:
     return ranges, ids
 
 
+def distinct_and_places(ids: Array) -> tuple[I64, Array]:
+    """The ids that occur, ascending, and where each of `ids` is among those."""
+    seen = _distinct([ids])
+    return seen, _Index(seen).translate(ids, np.arange(len(seen)), narrowest(len(seen)))
+
+
 def _distinct(arrays: list[Array]) -> I64:
     """The ids that occur, ascending."""
     count = sum(map(len, arrays))

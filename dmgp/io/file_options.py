@@ -44,6 +44,10 @@ def checked_options(file: GraphFile) -> GraphFile:
     )
 
 
+def checked_ncommon(given: Any) -> int | None:
+    return None if given is None else checked("ncommon", given, whole_number(1, 2**31 - 1))
+
+
 def check_format_takes(found: str, file: GraphFile) -> None:
     for option, formats in _TAKEN_BY.items():
         if getattr(file, option) is not None and found not in formats:

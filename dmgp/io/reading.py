@@ -12,7 +12,7 @@ from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.graph.checking import integers, numbers
 from dmgp.graph.ownership import move_values
-from dmgp.inputs import CSR, GENERATOR_PREFIX, Edges, GraphFile
+from dmgp.inputs import CSR, GENERATOR_PREFIX, Edges, GraphFile, Mesh
 from dmgp.io.accept.arrays import is_same_everywhere, on_this_rank, weight_table
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.weights import scale_node_weights
@@ -35,7 +35,7 @@ def is_matrix(graph: Any) -> bool:
 def read_graph(
     comm: Communicator, graph: Any, progress: Progress, node_weights: Any = None
 ) -> Loaded:
-    """Read a path, a generator, a GraphFile, a CSR, Edges or a SciPy matrix. Collective.
+    """Read a path, a generator, a GraphFile, a CSR, Edges, a Mesh or a SciPy matrix. Collective.
 
     `node_weights` is a file, or an array over the caller's nodes.
     """
@@ -49,6 +49,8 @@ def read_graph(
             loaded = read_csr(comm, graph, progress)
         elif isinstance(graph, Edges):
             loaded = _reader("edge_arrays", progress).read_edges(comm, graph, progress)
+        elif isinstance(graph, Mesh):
+            loaded = _reader("mesh_arrays", progress).read_mesh(comm, graph, progress)
         else:
             loaded = read_matrix(comm, graph, progress)
         _weigh_nodes(loaded, graph, node_weights, progress)
@@ -133,16 +135,17 @@ def _agreed_graph(comm: Communicator, graph: Any, node_weights: Any) -> Any:
         if isinstance(graph, GraphFile) and isinstance(graph.path, str | os.PathLike):
             graph = checked_options(graph)
             kind = repr(graph)
-        elif isinstance(graph, CSR | Edges):
+        elif isinstance(graph, CSR | Edges | Mesh):
             kind = type(graph).__name__
         elif is_matrix(graph):
             kind = "a matrix or None"
         else:
             raise InputError(
-                "the graph must be a path, a SciPy sparse matrix, or a dmgp.GraphFile, CSR or "
-                f"Edges, not {type(graph).__name__}"
+                "the graph must be a path, a SciPy sparse matrix, or a dmgp.GraphFile, CSR, "
+                f"Edges or Mesh, not {type(graph).__name__}"
             )
-        if node_weights is not None and getattr(graph, "node_weights", None) is not None:
+        own = getattr(graph, "element_weights" if isinstance(graph, Mesh) else "node_weights", None)
+        if node_weights is not None and own is not None:
             raise InputError(f"node_weights is given twice: the {type(graph).__name__} has its own")
     roots = comm.broadcast(kind)
     with comm.agreed_errors():

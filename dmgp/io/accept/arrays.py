@@ -6,8 +6,8 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
-from dmgp.graph.checking import numbers
-from dmgp.jit.arrays import Array
+from dmgp.graph.checking import MAX_NODES, integers, numbers
+from dmgp.jit.arrays import I64, Array
 
 
 def on_this_rank(comm: Communicator) -> str:
@@ -18,6 +18,29 @@ def on_this_rank(comm: Communicator) -> str:
 def is_same_everywhere(comm: Communicator, value: Any) -> bool:
     """Collective."""
     return not comm.max(int(value != comm.broadcast(value)))
+
+
+def agreed_ranges(comm: Communicator, given: Any, name: str) -> I64:
+    """ParMETIS's vtxdist or elmdist. Collective."""
+    with comm.agreed_errors():
+        ranges = integers(given, name, below=MAX_NODES + 1).astype(np.int64)
+        if len(ranges) != comm.size + 1 or ranges[0] or (np.diff(ranges) < 0).any():
+            raise InputError(f"{name} must be {comm.size + 1} ascending numbers that start at 0")
+    if not np.array_equal(comm.min(ranges), comm.max(ranges)):
+        raise InputError(f"{name} must be the same on all ranks")
+    return ranges
+
+
+def checked_offsets(given: Any, name: str, rows: int, into: str, entries: int) -> I64:
+    """A copy of where each row starts in the array named `into`."""
+    offsets = integers(given, name).astype(np.int64)
+    if not rows and not len(offsets):
+        offsets = np.zeros(1, np.int64)
+    if len(offsets) != rows + 1:
+        raise InputError(f"{name} must have {rows + 1} entries, not {len(offsets)}")
+    if offsets[0] or offsets[-1] != entries or (np.diff(offsets) < 0).any():
+        raise InputError(f"{name} must ascend from 0 to the length of {into}, {entries}")
+    return offsets
 
 
 def sized(values: Any, name: str, length: int, dimensions: tuple[int, ...] = (1,)) -> Array | None:
@@ -42,9 +65,11 @@ def or_empty(weights: Array | None) -> Array:
     return np.empty(0, np.int64) if weights is None else weights
 
 
-def weight_table(comm: Communicator, weights: Array | None, nodes: int) -> Array | None:
+def weight_table(
+    comm: Communicator, weights: Array | None, nodes: int, name: str = "node_weights"
+) -> Array | None:
     """Node weights with a column per kind, in one shape and type on all ranks. Collective."""
-    if (kinds := agreed_columns(comm, weights, nodes, "node_weights")) is None:
+    if (kinds := agreed_columns(comm, weights, nodes, name)) is None:
         return None
     weights = or_empty(weights if nodes else None)
     is_float = comm.max(int(weights.dtype.kind == "f"))

@@ -9,6 +9,7 @@ from dmgp.graph.names import Names
 from dmgp.graph.slice import Slice
 from dmgp.io.accept.weights import unscaled
 from dmgp.jit.arrays import I64
+from dmgp.mesh.elements import Elements
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Loaded:
     names: Names | None = None  # In place of ids. They ascend by their bytes, over all ranks.
     # Each kind of node weight is the user's times its scale. Empty if all scales are 1.
     node_weight_scales: tuple[float, ...] = ()
+    mesh: Elements | None = None  # If the graph is its dual. The ranges are the same.
 
     def has_node_weights(self) -> bool:
         """Whether the nodes need weights when the graph is stored. Collective."""

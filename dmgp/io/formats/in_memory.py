@@ -7,10 +7,18 @@ import numpy as np
 
 from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
-from dmgp.graph.checking import MAX_NODES, integers
+from dmgp.graph.checking import integers
 from dmgp.graph.slice import Slice
 from dmgp.inputs import CSR
-from dmgp.io.accept.arrays import agreed_columns, on_this_rank, or_empty, sized, weight_table
+from dmgp.io.accept.arrays import (
+    agreed_columns,
+    agreed_ranges,
+    checked_offsets,
+    on_this_rank,
+    or_empty,
+    sized,
+    weight_table,
+)
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.rows import Rounding, accept_rows
 from dmgp.io.accept.weights import Scaled, scale_node_weights, to_integers
@@ -21,18 +29,13 @@ from dmgp.runtime.progress import Progress
 def read_csr(
     comm: Communicator, given: CSR, progress: Progress, origin: str = "the graph", advice: str = ""
 ) -> Loaded:
-    with comm.agreed_errors():
-        ranges = integers(given.vtxdist, "vtxdist", below=MAX_NODES + 1).astype(np.int64)
-        if len(ranges) != comm.size + 1 or ranges[0] or (np.diff(ranges) < 0).any():
-            raise InputError(f"vtxdist must be {comm.size + 1} ascending numbers that start at 0")
-    if not np.array_equal(comm.min(ranges), comm.max(ranges)):
-        raise InputError("vtxdist must be the same on all ranks")
+    ranges = agreed_ranges(comm, given.vtxdist, "vtxdist")
     n, owned = int(ranges[-1]), int(ranges[comm.rank + 1] - ranges[comm.rank])
 
     with comm.agreed_errors():
         where = on_this_rank(comm)
         neighbours = integers(given.adjncy, f"adjncy{where}", below=n).astype(narrowest(n))
-        offsets = _offsets(given.xadj, owned, len(neighbours), where)
+        offsets = checked_offsets(given.xadj, f"xadj{where}", owned, "adjncy", len(neighbours))
         node_weights = sized(given.node_weights, f"node_weights{where}", owned, (1, 2))
         edge_weights = sized(given.edge_weights, f"edge_weights{where}", len(neighbours))
 
@@ -71,17 +74,6 @@ def read_matrix(comm: Communicator, matrix: Any, progress: Progress) -> Loaded:
     if comm.is_root:
         given = CSR(vtxdist, matrix.indptr, matrix.indices[: len(values)], edge_weights=values)
     return read_csr(comm, given, progress, "the matrix", "; pass A + A.T")
-
-
-def _offsets(xadj: Any, owned: int, arcs: int, where: str) -> Array:
-    offsets = integers(xadj, f"xadj{where}").astype(np.int64)
-    if not owned and not len(offsets):
-        offsets = np.zeros(1, np.int64)
-    if len(offsets) != owned + 1:
-        raise InputError(f"xadj{where} must have {owned + 1} entries, not {len(offsets)}")
-    if offsets[0] or offsets[-1] != arcs or (np.diff(offsets) < 0).any():
-        raise InputError(f"xadj{where} must ascend from 0 to the length of adjncy, {arcs}")
-    return offsets
 
 
 def _rounding(comm: Communicator, weights: Array, scaled: Scaled) -> Rounding | None:

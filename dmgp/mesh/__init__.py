@@ -1,0 +1,1 @@
+"""Internal: meshes, their dual graphs, and the blocks of their nodes."""
