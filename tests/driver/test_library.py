@@ -19,6 +19,7 @@ def test_the_public_names():
         "Edges",
         "GraphFile",
         "InputError",
+        "Mesh",
         "Result",
         "partition",
         "__version__",
