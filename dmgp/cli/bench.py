@@ -7,9 +7,10 @@ from pathlib import Path
 import click
 
 from dmgp.cli.display import display_for, printable, table
-from dmgp.cli.launcher import SERIAL_ADVICE, launch
+from dmgp.cli.launcher import SERIAL_ADVICE
 from dmgp.cli.options import PATH, quiet_option
 from dmgp.cli.session import BadLaunch
+from dmgp.comm.launch import launch
 from dmgp.errors import InputError
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import importlib
 import json
 import os
-import pkgutil
 import socket
 import time
 from itertools import groupby
@@ -13,17 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import dmgp
 from dmgp.cli.display import printable
-from dmgp.cli.launcher import launch
 from dmgp.cli.options import threads_option
 from dmgp.cli.session import FAILURE, complain, session
+from dmgp.comm.launch import launch
 
 if TYPE_CHECKING:
     from dmgp.comm.communicator import Communicator
 
-# These have no kernels, and need libraries that may be absent.
-_WITHOUT_KERNELS = ("dmgp.__main__", "dmgp.bench", "dmgp.cli")
 _WORDS_PER_RANK = 1 << 20
 _RANKS_SHOWN = 16
 
@@ -43,9 +38,9 @@ def doctor(fill_cache: bool, threads: int | None) -> int:
     """
     with session() as (comm, progress):
         from dmgp.runtime.machine import choose_threads, usable_cores, versions
-        from dmgp.runtime.startup import load_kernels
+        from dmgp.runtime.startup import import_all_kernels, load_kernels
 
-        _import_all_kernels()
+        import_all_kernels()
         if fill_cache:
             load_kernels(comm, progress, "dmgp")
         threads = choose_threads(comm, threads, progress)
@@ -77,12 +72,6 @@ def doctor(fill_cache: bool, threads: int | None) -> int:
                     "set DMGP_CACHE_DIR to a writable folder that is yours alone"
                 )
     return 0 if is_sound and not unstored else FAILURE
-
-
-def _import_all_kernels() -> None:
-    for module in pkgutil.walk_packages(dmgp.__path__, "dmgp."):
-        if not module.name.startswith(_WITHOUT_KERNELS):
-            importlib.import_module(module.name)
 
 
 def _on_root(comm: Communicator, item: Any) -> list[Any]:

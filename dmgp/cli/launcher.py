@@ -1,17 +1,11 @@
-"""What the program that started this process says about the job."""
+"""The launcher, as the command line sees it: leaving it, a mismatch with MPI, and its terminal."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
-# Innermost first: mpiexec inside a SLURM step inherits that step's variables.
-# A batch script's own shell has SLURM_NTASKS but no step, so a serial run there matches none.
-_VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
+from dmgp.comm.launch import launch
+
 _LAUNCHERS = ("hydra_pmi_proxy", "mpiexec", "mpirun", "orterun", "prterun")
 # How the variables start through which an MPI library finds its launcher.
 _TIES = (
@@ -22,25 +16,12 @@ SERIAL = "DMGP_SERIAL"
 SERIAL_ADVICE = f"If this process is meant to run on its own, set {SERIAL}=1."
 
 
-class Launch(NamedTuple):
-    variable: str
-    size: int
-    rank: int
-
-
 def leave_launcher_if_asked() -> None:
     """Make this process a job of its own, so that MPI neither joins nor awaits its siblings."""
     # The jobs that `dmgp bench` starts must not inherit the request.
     if os.environ.pop(SERIAL, "") not in ("", "0"):
         for name in [name for name in os.environ if name.startswith(_TIES)]:
             del os.environ[name]
-
-
-def launch() -> Launch | None:
-    for size, rank in _VARIABLES:
-        with suppress(KeyError, ValueError):
-            return Launch(size, int(os.environ[size]), int(os.environ.get(rank, 0)))
-    return None
 
 
 def launcher_rank() -> int:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dmgp.cli.display import display_for, printable
-from dmgp.cli.launcher import mismatch
+from dmgp.cli.launcher import SERIAL_ADVICE, mismatch
 from dmgp.errors import AGREED_ERRORS, InputError
 from dmgp.runtime.allocator import keep_freed_memory
 from dmgp.runtime.progress import Progress
@@ -42,14 +42,13 @@ def session(verbosity: int = 0) -> Iterator[tuple[Communicator, Progress]]:
     gc.disable()
     keep_freed_memory()
     os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
+    from dmgp.comm import job
+
     try:
-        from dmgp.comm import job
-    except (ImportError, RuntimeError) as error:
-        raise BadLaunch(
-            f"found no usable MPI library ({str(error).splitlines()[0]}). On a cluster, load the "
-            "site's MPI module. Elsewhere, install one with: pip install mpich"
-        ) from None
-    if explanation := mismatch(job.world_size(), job.library_version()):
+        mpi = job.load_mpi()
+    except InputError as error:
+        raise BadLaunch(f"{error}. {SERIAL_ADVICE}") from None
+    if mpi and (explanation := mismatch(mpi.COMM_WORLD.Get_size(), job.library_version())):
         raise BadLaunch(explanation)
     import dmgp.runtime.startup  # noqa: F401
 

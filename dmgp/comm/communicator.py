@@ -1,4 +1,4 @@
-"""Reductions, exchanges and agreed errors on a private MPI communicator."""
+"""Reductions, exchanges and agreed errors among a private group of ranks."""
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from dmgp.comm.route import Route, Side
-from dmgp.comm.transport import MAX, MIN, OR, SUM, Traffic, Transport
+from dmgp.comm.steps import MAX, MIN, OR, SUM, Steps, Traffic
 from dmgp.errors import AGREED_ERRORS
 from dmgp.jit.arrays import I64, Array, offsets_of
 
@@ -24,8 +24,12 @@ class Communicator:
     """A group of ranks. Every method is collective."""
 
     def __init__(self, mpi: Any) -> None:
-        """Take over an mpi4py communicator, or a `Transport` around one."""
-        self.transport = mpi if isinstance(mpi, Transport) else Transport(mpi, Traffic())
+        """Take over an mpi4py communicator, or anything else that carries out `Steps`."""
+        if not isinstance(mpi, Steps):
+            from dmgp.comm.transport import Transport
+
+            mpi = Transport(mpi, Traffic())
+        self.transport: Steps = mpi
         self.mpi, self.traffic = self.transport.mpi, self.transport.traffic
         self.rank, self.size = self.transport.rank, self.transport.size
         self._subgroups: dict[int | str, Communicator] = {}
@@ -178,7 +182,7 @@ class Communicator:
             subgroup.free()
         self.transport.free()
 
-    def _reduce(self, values: Any, operation: Any) -> Any:
+    def _reduce(self, values: Any, operation: str) -> Any:
         is_array = isinstance(values, np.ndarray)
         result = values.copy() if is_array else np.array([values], np.int64)
         if self.size > 1:

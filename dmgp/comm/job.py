@@ -1,4 +1,4 @@
-"""Joining an MPI job, and ending it when one rank fails."""
+"""Joining an MPI job, or doing without one, and ending it when one rank fails."""
 
 import os
 import sys
@@ -6,12 +6,29 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NoReturn
+from functools import cache
+from typing import Any, NoReturn
 
-from mpi4py import MPI
-
+from dmgp.comm.alone import Alone
 from dmgp.comm.communicator import Communicator
+from dmgp.comm.launch import may_have_siblings
 from dmgp.errors import AGREED_ERRORS, InputError
+
+
+@cache
+def load_mpi() -> Any:
+    """mpi4py's module, which starts MPI. None if there is no library, and no need for one."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        if not may_have_siblings():
+            return None
+        raise InputError(
+            "a launcher started this process, but there is no usable MPI library "
+            f"({str(error).splitlines()[0]}). On a cluster, load the site's MPI module. "
+            "Elsewhere, install one with: pip install mpich"
+        ) from None
+    return MPI
 
 
 @contextmanager
@@ -21,10 +38,7 @@ def private_communicator(given: object = None) -> Iterator[Communicator]:
     Input and write errors are raised on all ranks, so they pass. Any other exception may be one
     rank's alone and would leave the rest waiting for ever, so it aborts the job.
     """
-    given = MPI.COMM_WORLD if given is None else given
-    if not isinstance(given, MPI.Intracomm) or given == MPI.COMM_NULL:
-        raise InputError("comm must be an mpi4py intracommunicator that this rank belongs to")
-    comm = Communicator(given.Dup())
+    comm = Communicator(_duplicate(given))
     try:
         yield comm
     except BaseException as error:
@@ -35,12 +49,27 @@ def private_communicator(given: object = None) -> Iterator[Communicator]:
         comm.free()
 
 
-def world_size() -> int:
-    return MPI.COMM_WORLD.Get_size()
+def is_whole_job(comm: Communicator) -> bool:
+    """Whether no rank of the job is outside this communicator."""
+    if comm.mpi is None:
+        return not may_have_siblings()
+    return comm.size == load_mpi().COMM_WORLD.Get_size()
 
 
 def library_version() -> str:
-    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split())
+    """Of the MPI library, if one is loaded."""
+    if (mpi := sys.modules.get("mpi4py.MPI")) is None:
+        return "none"
+    return " ".join(mpi.Get_library_version().strip("\0").splitlines()[0].split())
+
+
+def _duplicate(given: Any) -> Any:
+    mpi = load_mpi()
+    if given is None:
+        return mpi.COMM_WORLD.Dup() if mpi else Alone()
+    if not (mpi and isinstance(given, mpi.Intracomm)) or given == mpi.COMM_NULL:
+        raise InputError("comm must be an mpi4py intracommunicator that this rank belongs to")
+    return given.Dup()
 
 
 def _abort(comm: Communicator, error: BaseException) -> NoReturn:

@@ -9,16 +9,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from dmgp.comm.transport import Transport
+from dmgp.comm.steps import Steps
 from dmgp.jit.arrays import I64, U8, Array, offsets_of
 from dmgp.jit.gaps import join_runs
 
 _SIZE_BYTES = 8
 
 
-def relay(
-    transport: Transport, data: U8, sizes: I64, summing: Array | None = None
-) -> tuple[U8, I64]:
+def relay(transport: Steps, data: U8, sizes: I64, summing: Array | None = None) -> tuple[U8, I64]:
     """Send the next sizes[r] bytes to each rank r. Return what arrives, and how much from each.
 
     A parcel starts with the sizes of the pieces in it. Collective.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.comm.relay import relay
-from dmgp.comm.transport import Transport
+from dmgp.comm.steps import Steps
 from dmgp.jit.arrays import I64, U8, Array, offsets_of
 from dmgp.jit.vectors import copy_into
 
@@ -48,7 +48,7 @@ class Route:
     """Every call is collective. A step with `summing` also sums that array over all, in place."""
 
     def __init__(
-        self, transport: Transport, out: Side, into: Side | None = None, relayed: bool = False
+        self, transport: Steps, out: Side, into: Side | None = None, relayed: bool = False
     ) -> None:
         self._transport, self._relayed = transport, relayed
         self.out, self._into = out, into

@@ -1,4 +1,4 @@
-"""The steps of communication that MPI carries out. Everything else is built from these few.
+"""The steps of communication, carried out by MPI. Importing this module loads its library.
 
 Each costs a rank either a message per peer, or a number that is logarithmic in the ranks. That
 rules out MPI's nonblocking all-to-all, all-gather and scan, which Open MPI runs in linear time.
@@ -7,49 +7,31 @@ rules out MPI's nonblocking all-to-all, all-gather and scan, which Open MPI runs
 import os
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from dmgp.comm.steps import MAX, SUM, Parcels, Steps, Traffic
 from dmgp.jit.arrays import U8, Array
 
 # Longer transfers are split, so that no MPI count nears 2^31.
 MAX_MESSAGE_BYTES = 1 << 30
-
-SUM, MAX, MIN, OR = MPI.SUM, MPI.MAX, MPI.MIN, MPI.BOR
-
-# Peers, and the bytes for each.
-Parcels = Sequence[tuple[int, U8]]
 
 _SIZED_TAG, _UNSIZED_TAG, _GROUP_TAG = 1, 2, 3
 # A rank may start the next discovery while another still listens for this one, so they alternate.
 _DISCOVERY_TAGS = (4, 5)
 
 
-@dataclass
-class Traffic:
-    """What one rank has communicated, on a communicator and all that were split from it."""
-
-    collectives: int = 0
-    halo_exchanges: int = 0
-    bytes_sent: int = 0
-    messages: int = 0  # A reduction or broadcast counts as one for each halving of its ranks.
-
-
-class Transport:
-    """An MPI communicator. A step with `summing` also sums that array over all ranks, in place."""
+class Transport(Steps):
+    mpi: MPI.Intracomm
 
     def __init__(self, mpi: MPI.Intracomm, traffic: Traffic) -> None:
-        self.mpi, self.traffic = mpi, traffic
-        self.rank: int = mpi.Get_rank()
-        self.size: int = mpi.Get_size()
-        self.halvings = (self.size - 1).bit_length()
+        super().__init__(mpi.Get_rank(), mpi.Get_size(), traffic)
+        self.mpi = mpi
         self._discoveries, self._status = 0, MPI.Status()
 
-    def reduce(self, values: Array, operation: MPI.Op) -> None:
-        """Combine the array over all ranks, in place."""
+    def reduce(self, values: Array, operation: str) -> None:
         requests = self._start_reducing(values, operation)
         self._posted((), (), values)
         self._finish(requests)
@@ -60,7 +42,6 @@ class Transport:
         self._finish(requests)
 
     def barrier(self) -> None:
-        """Wait for all ranks, asleep."""
         request = self.mpi.Ibarrier()
         self._posted((), (), np.empty(0))
 
@@ -72,7 +53,6 @@ class Transport:
         self._until(has_ended)
 
     def transfer(self, outgoing: Parcels, inboxes: Parcels, summing: Array | None = None) -> None:
-        """Send parcels to peers that know their sizes, and fill the inboxes."""
         mpi, requests = self.mpi, self._start_reducing(summing, SUM)
         for parcels, start in ((inboxes, mpi.Irecv), (outgoing, mpi.Isend)):
             for peer, parcel in parcels:
@@ -83,10 +63,6 @@ class Transport:
     def swap(
         self, outgoing: Parcels, senders: Sequence[int], summing: Array | None = None
     ) -> tuple[U8, list[int]]:
-        """Send parcels of any size to peers that expect one.
-
-        Returns those from `senders`, joined, and the borders between them.
-        """
         requests = self._start_reducing(summing, SUM)
         for peer, parcel in outgoing:
             requests += [self.mpi.Isend(piece, peer, _UNSIZED_TAG) for piece in _ended(parcel)]
@@ -106,10 +82,8 @@ class Transport:
         return arrived, borders
 
     def discover(self, outgoing: Parcels, votes: Array) -> Parcels:
-        """Send parcels to peers that do not expect them; return those that arrive, by sender.
-
-        A rank joins a reduction once its own parcels have been taken, so when that ends, all have
-        (Hoefler, Siebert and Lumsdaine's NBX, 2010). It leaves the highest `votes` in place.
+        """A rank joins a reduction once its own parcels have been taken, so when that ends, all
+        have (Hoefler, Siebert and Lumsdaine's NBX, 2010).
         """
         mpi, status, tag = self.mpi, self._status, _DISCOVERY_TAGS[self._discoveries % 2]
         self._discoveries += 1
@@ -132,7 +106,6 @@ class Transport:
                 return sorted(arrived, key=lambda parcel: parcel[0])
 
     def first_ranks(self, count: int) -> "Transport":
-        """The ranks below `count`. Only they call it."""
         everyone = self.mpi.Get_group()
         group = everyone.Range_incl([(0, count - 1, 1)])
         subgroup = self._adopt(lambda: self.mpi.Create_group(group, _GROUP_TAG))
@@ -155,24 +128,11 @@ class Transport:
     def _around(self, create: Callable[[], Any]) -> "Transport":
         return Transport(create(), self.traffic)
 
-    def _start_reducing(self, values: Array | None, operation: MPI.Op) -> list[MPI.Request]:
+    def _start_reducing(self, values: Array | None, operation: str) -> list[MPI.Request]:
         if values is None:
             return []
-        return [self.mpi.Iallreduce(MPI.IN_PLACE, each, operation) for each in _pieces(values)]
-
-    def _posted(self, outgoing: Parcels, senders: Sequence[int], shared: Array | None) -> None:
-        """A step is under way. `shared` is the array in which all ranks take part, if any."""
-        traffic = self.traffic
-        for peer, parcel in outgoing:
-            if peer != self.rank:
-                traffic.messages += 1
-                traffic.bytes_sent += parcel.size
-        if shared is None:
-            traffic.halo_exchanges += 1
-        else:
-            traffic.collectives += 1
-            traffic.messages += self.halvings
-            traffic.bytes_sent += shared.nbytes
+        combine = getattr(MPI, operation)
+        return [self.mpi.Iallreduce(MPI.IN_PLACE, each, combine) for each in _pieces(values)]
 
     def _finish(self, requests: list[MPI.Request]) -> None:
         self._until(MPI.Request.Testall, requests)

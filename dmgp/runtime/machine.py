@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
-from dmgp.comm.job import library_version, world_size
+from dmgp.comm.job import is_whole_job, library_version
 from dmgp.runtime import cgroups
 from dmgp.runtime.progress import Progress
 from dmgp.version import __version__
@@ -42,7 +42,7 @@ def choose_threads(comm: Communicator, requested: int | None, progress: Progress
     """This rank's number of threads. Warns if the request cannot help. Collective."""
     share = fair_share(comm)
     # Ranks outside the communicator may be using the same cores.
-    threads = requested or (share if comm.size == world_size() else 1)
+    threads = requested or (share if is_whole_job(comm) else 1)
     if short := comm.max(share if threads > share else 0):
         progress.say(
             f"warning: {comm.max(threads)} threads per rank, but a rank's binding leaves it "

@@ -1,5 +1,9 @@
 """Getting kernels ready before a phase needs them."""
 
+import importlib
+import pkgutil
+
+import dmgp
 from dmgp.comm.communicator import Communicator
 from dmgp.jit.cache import cache_folder, exposed_folder
 from dmgp.jit.kernels import kernels_in
@@ -11,6 +15,14 @@ PARTITIONING = (
 )
 # A compiler takes a few hundred MiB, so not every rank of a large machine runs one.
 _MOST_COMPILERS = 8
+# These have no kernels, and need libraries that may be absent.
+_WITHOUT_KERNELS = ("dmgp.__main__", "dmgp.bench", "dmgp.cli", "dmgp.comm")
+
+
+def import_all_kernels() -> None:
+    for module in pkgutil.walk_packages(dmgp.__path__, "dmgp."):
+        if not module.name.startswith(_WITHOUT_KERNELS):
+            importlib.import_module(module.name)
 
 
 def load_kernels(comm: Communicator, progress: Progress, *packages: str) -> None:

@@ -119,8 +119,3 @@ def test_a_serial_run_inside_an_allocation(tmp_path):
     variables = {"SLURM_NTASKS": 8, "SLURM_PROCID": 0, "SLURM_JOB_ID": 1, "SLURM_CPUS_PER_TASK": 1}
     dmgp("partition", "gen:star,n=4", "-k", 2, "--report", "r.json", env=variables, cwd=tmp_path)
     assert json.loads((tmp_path / "r.json").read_text())["settings"]["threads"] == 1
-
-
-def test_no_mpi_library(tmp_path):
-    done = dmgp("doctor", env={"MPI4PY_LIBMPI": tmp_path / "absent.so"}, status=2)
-    assert "pip install mpich" in done.stderr and "Traceback" not in done.stderr
