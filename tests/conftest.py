@@ -1,6 +1,5 @@
 """MPI tests run inside one launch, on sub-communicators of several sizes."""
 
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,10 +13,11 @@ pytest.register_assert_rewrite("oracles", "jobs")
 
 
 def pytest_configure(config):
+    from dmgp.cli.launcher import launcher_rank
     from dmgp.jit import kernels
 
     kernels.CHECK_ARGUMENTS = True
-    if os.environ.get("PMI_RANK", "0") != "0":
+    if launcher_rank():
         config.option.verbose = -2
 
 

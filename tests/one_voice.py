@@ -1,11 +1,12 @@
 """A pytest plugin under which the ranks of a launch print one report: `pytest -p one_voice`."""
 
-import os
 import sys
 
 import pytest
 
-RANK = int(os.environ.get("PMI_RANK", 0))
+from dmgp.cli.launcher import launcher_rank
+
+RANK = launcher_rank()
 
 
 @pytest.hookimpl(trylast=True)
