@@ -1,0 +1,1 @@
+"""Internal: straightening the borders between blocks, by sequential searches on their band."""
