@@ -19,13 +19,15 @@ PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "fast": {
         "size_penalty": False,
-        "root_blocks": 128,
         "jet_iterations": 0,
-        "propagation_rounds": 6,
+        "propagation_rounds": 2,
+        "sweeps": 0,
     },
     "strong": {
         "bisection_attempts": 8,
         "jet_iterations": 36,
+        "sweeps": 96,
+        "min_cuts": 1,
         "cycles": 2,
     },
 }
@@ -137,6 +139,8 @@ class Settings:
 
     propagation_rounds: int = _setting(0, whole_number(0, 1000))
     jet_iterations: int = _setting(8, whole_number(0, 1000))
+    sweeps: int = _setting(20, whole_number(0, 10_000))
+    min_cuts: int = _setting(0, whole_number(0, 100))
     auction: bool = _setting(True, one_of(True, False))
     cycles: int = _setting(1, whole_number(1, 100))
 

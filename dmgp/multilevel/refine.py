@@ -3,12 +3,14 @@
 from dmgp.blocks.partition import Partition
 from dmgp.constraints.connectivity import connect
 from dmgp.constraints.rebalancing import rebalance
+from dmgp.jit.hashing import subseed
 from dmgp.multilevel.schedule import (
     CONNECTING_ROUNDS,
     FINAL_REBALANCING_ROUNDS,
     Schedule,
 )
 from dmgp.refinement.auction import auction
+from dmgp.refinement.borders.smoothing import smooth
 from dmgp.refinement.jet import jet
 from dmgp.refinement.propagation import propagate_labels
 
@@ -21,22 +23,21 @@ def refine(partition: Partition, schedule: Schedule, seed: int, *, settled: bool
 
     A `settled` level gets only the steps that overload no block.
     """
-    if not settled:
-        _move_nodes(partition, schedule, seed)
-
-
-def _move_nodes(partition: Partition, schedule: Schedule, seed: int) -> None:
-    settings = schedule.settings
-    if schedule.holds_auction(partition) and _auctioned(partition, schedule, seed):
+    settings, connects = schedule.settings, schedule.settings.connected and not settled
+    smoothings = schedule.smoothings(partition)
+    holds_auction = not (settled or smoothings) and schedule.holds_auction(partition)
+    if holds_auction and _auctioned(partition, schedule, seed):
         return
-    if settings.connected:
+    if connects:
         connect(partition, CONNECTING_ROUNDS, seed)
-    if settings.jet_iterations:
-        cooling = schedule.jet_temperatures(partition)
+    if settings.jet_iterations and not settled:
+        cooling = schedule.jet_temperatures(partition, before_smoothing=bool(smoothings))
         jet(partition, cooling, seed, may_jump=not settings.connected)
-    if settings.propagation_rounds:
+    if settings.propagation_rounds and not settled:
         propagate_labels(partition, settings.propagation_rounds, seed)
-    if settings.connected:
+    for number, plan in enumerate(smoothings):
+        smooth(partition, plan, schedule.floors(partition), subseed(seed, "smooth", number))
+    if connects:
         connect(partition, CONNECTING_ROUNDS, seed)
 
 

@@ -9,12 +9,14 @@ import math
 
 import numpy as np
 
-from dmgp.blocks.balance import Balance
+from dmgp.blocks.balance import Balance, as_weights
 from dmgp.blocks.partition import Partition
 from dmgp.coarsening.clustering import MAX_SHRINK
 from dmgp.coarsening.level import CoarseningPlan
 from dmgp.graph.distributed import Graph
+from dmgp.jit.arrays import I64Table
 from dmgp.refinement.auction import can_hold_auction
+from dmgp.refinement.borders.smoothing import Smoothing
 from dmgp.settings import Settings
 
 # Coarsening.
@@ -23,12 +25,10 @@ from dmgp.settings import Settings
 _DENSE = 16
 
 # The coarsest level.
-# Constraints make the first partition more a matter of luck, so it is tried more often.
-_CONSTRAINED_ATTEMPTS, _CONNECTED_ATTEMPTS = 8, 20
 # With so few blocks, one unlucky bisection spoils the whole cut, and trying again costs little.
 _FEW_BLOCKS = 8
-# Annealing is sequential. An unbalanced start with more nodes is left to the distributed refiners.
-_MAX_ANNEALED_NODES = 1 << 16
+# Smoothing perfects a mesh's borders but keeps their layout, so that gets so many times the tries.
+_MESH_ATTEMPTS = 3
 
 # Which refiner a level gets.
 # Below this share of cut edges, visiting only the boundary is cheaper than an auction, which visits
@@ -44,6 +44,27 @@ _AUCTION_NODES, _AUCTION_NODES_PER_BLOCK = 2000, 64
 _WARM, _HOT = 0.5, 0.75
 # The next level goes over the same borders again, so a coarse one gets this share of the steps.
 _COARSE_JET, _COARSE_AUCTION = 3 / 4, 1 / 2
+# Where most edges are cut, coarse levels say little. Hidden groups take so many rounds to emerge.
+_MOSTLY_CUT, _ROUNDS_TO_EMERGE = 0.5, 6
+
+# Straightening the borders.
+# A mesh's squared degrees have a mean of at most this many times the squared mean degree. Where
+# hubs raise it further, blocks have no borders to speak of.
+_EVEN_DEGREES = 2
+# The share of the edge weight that is cut, times a block's width. Solid meshes have half of this.
+_SOLID_CUT = 1.2
+# A face is searched on one thread, and ids in a band have 32 bits.
+_MAX_BORDER, _MAX_BAND = 1 << 22, 2**32 - 2
+# Seams between patches hamper the search, but one of this size takes a thread milliseconds.
+_PATCH_NODES = 4096
+# Patches exchange their moves after this many sweeps, or after more to keep the rounds few.
+_SWEEPS_PER_ROUND, _MAX_ROUNDS = 4, 16
+# The first temperature, as a share of a node's ties. At twice this, a grid's blocks would dissolve.
+_ANNEALING = 0.16
+# Where the borders are smoothed, Jet only has to trade nodes between full blocks.
+_JET_BEFORE_SMOOTHING = 3 / 8
+# Minimum cuts cost little where so small a share of the edges is cut, and so few for each block.
+_THIN_CUT, _SHORT_BORDER = 0.035, 1500
 
 # Meeting the constraints. The input level has the last word, so it tries for longer.
 FINAL_REBALANCING_ROUNDS = 12
@@ -65,6 +86,7 @@ class Schedule:
         self._root_depth = min(balance.depth, (settings.root_blocks - 1).bit_length())
         # Coarsening ends here: with nodes of half the weight limit, a level would barely shrink.
         self._root_nodes = 2 * self._fewest_clusters(0)
+        self._may_smooth = settings.sweeps > 0 and _has_even_degrees(finest)
 
     def coarsening(self, level: Graph) -> CoarseningPlan | None:
         """How to coarsen the level, or None if it is the coarsest."""
@@ -88,20 +110,12 @@ class Schedule:
 
     def attempts(self, coarsest: Graph, *, repartitioning: bool) -> int:
         """How often the coarsest level is partitioned and refined, to keep the best."""
-        if coarsest.n > 4 * self._root_nodes:
-            return 1
-        if self.settings.connected and not repartitioning:
-            return _CONNECTED_ATTEMPTS
-        several_weights = self.balance.limits.shape[1] > 1
-        return _CONSTRAINED_ATTEMPTS if repartitioning or several_weights else 1
-
-    def anneals(self, coarsest: Graph) -> bool:
-        """Whether an unbalanced start is adapted on this level as a whole."""
-        return coarsest.n <= _MAX_ANNEALED_NODES
+        return 1
 
     def bisection_attempts(self, level: Graph) -> int:
         """Each bisection on the level is the best of this many."""
-        return max(self.settings.bisection_attempts, _FEW_BLOCKS // self.balance.k)
+        tries = _FEW_BLOCKS * (_MESH_ATTEMPTS if self._may_smooth else 1)
+        return max(self.settings.bisection_attempts, tries // self.balance.k)
 
     def holds_auction(self, partition: Partition) -> bool:
         """Whether an auction takes the place of Jet and of label propagation. Collective."""
@@ -116,21 +130,77 @@ class Schedule:
         )
 
     def auction_temperatures(self, partition: Partition) -> list[float]:
-        """One for each round. An auction takes its length from the refiners that it replaces."""
+        """One for each round: about as many as the refiners that it replaces have. Collective."""
         rounds = self.settings.propagation_rounds + 3 / 4 * self.settings.jet_iterations
+        is_short = 0 < rounds < _ROUNDS_TO_EMERGE
+        if is_short and partition.sampled_cut_share(_SAMPLED_NODES) > _MOSTLY_CUT:
+            rounds = _ROUNDS_TO_EMERGE
         rounds *= 1 if partition.graph is self.finest else _COARSE_AUCTION
         # Two or three blocks share a node's edges so evenly that they melt sooner.
         return _cooling(_WARM * min(1, (partition.k + 1) / 5), rounds)
 
-    def jet_temperatures(self, partition: Partition) -> list[float]:
+    def jet_temperatures(self, partition: Partition, *, before_smoothing: bool) -> list[float]:
         """One for each iteration."""
-        if partition.graph is self.finest:
-            return _cooling(_WARM, self.settings.jet_iterations)
-        return _cooling(_HOT, _COARSE_JET * self.settings.jet_iterations)
+        hottest, share = (_WARM, 1.0) if partition.graph is self.finest else (_HOT, _COARSE_JET)
+        share = _JET_BEFORE_SMOOTHING if before_smoothing else share
+        return _cooling(hottest, share * self.settings.jet_iterations)
+
+    def smoothings(self, partition: Partition) -> list[Smoothing]:
+        """One for each band that is cut out of the level, one after the other. Collective."""
+        settings, level = self.settings, partition.graph
+        if not self._has_borders(partition):
+            return []
+        cut_share = partition.cut() / max(1, level.total_edge_weight)
+        border = cut_share * level.m / partition.k  # In edges, for each block.
+        if border > _MAX_BORDER or level.n > _MAX_BAND:
+            return []
+        rounds = min(-(-settings.sweeps // _SWEEPS_PER_ROUND), _MAX_ROUNDS)
+        cooling = _cooling(_ANNEALING, rounds * -(-settings.sweeps // rounds))
+        temperatures = np.reshape(cooling, (rounds, -1))
+        is_cheap = cut_share < _THIN_CUT and border < _SHORT_BORDER
+        if not settings.min_cuts:
+            return [Smoothing(1, _PATCH_NODES, temperatures, int(is_cheap))]
+        depth = 4 if is_cheap else 2
+        return [Smoothing(depth, 4 * _PATCH_NODES, temperatures, 2)] * settings.min_cuts
+
+    def floors(self, partition: Partition) -> I64Table:
+        """Smoothing drains no block below this: half of its share, or less if limits are loose."""
+        limits = partition.limits.astype(float)
+        shares = limits * partition.graph.total_node_weight / np.maximum(limits.sum(axis=0), 1)
+        return as_weights(np.maximum(shares - limits / 2, np.minimum(shares, 1)))
+
+    def _has_borders(self, partition: Partition) -> bool:
+        """Whether the blocks are like bodies in space, with few nodes near their surface."""
+        finest, level = self.finest, partition.graph
+
+        def solid_cut(graph: Graph) -> float:
+            # A block of a solid mesh is about this many times as wide as a node's neighbourhood.
+            width = (graph.n / partition.k * finest.n / max(1, 2 * finest.m)) ** (1 / 3)
+            return min(_SOLID_CUT / width, 1) * graph.total_edge_weight
+
+        # A sparsified level has lost most of its cut, and of its other edges too.
+        most = min(solid_cut(finest), solid_cut(level))
+        return (
+            self._may_smooth
+            # A sample spares a graph that is mostly cut the rating of all its nodes.
+            and partition.sampled_cut_share(_SAMPLED_NODES) * level.total_edge_weight < 2 * most
+            and partition.cut() < most
+        )
 
     def _fewest_clusters(self, n: int) -> int:
         """A level of n nodes is coarsened to no fewer than this."""
         return self._nodes_per_block * min(self.balance.k, 1 << self.depth_at(int(n / MAX_SHRINK)))
+
+
+def _has_even_degrees(graph: Graph) -> bool:
+    """Judged by a sample, which a few hubs in a mesh will hardly enter. Collective."""
+    stride = graph.n // _SAMPLED_NODES + 1
+    nodes = np.arange((stride // 2 - graph.first) % stride, graph.owned, stride)
+    degrees = np.minimum(graph.degrees_of(nodes), 1 << 20)
+    count, total, squares = graph.comm.sum(
+        np.array((len(nodes), degrees.sum(), degrees @ degrees))
+    ).tolist()
+    return count * squares <= _EVEN_DEGREES * total**2
 
 
 def _cooling(hottest: float, steps: float) -> list[float]:
