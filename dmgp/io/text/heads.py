@@ -36,6 +36,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def words_of(line: Line) -> list[str]:
+    return re.findall(r'[^\s,;"]+', line.text)
+
+
 def first_lines(source: Source) -> Iterator[Line]:
     """The file's lines, each cut short if it is very long.
 
