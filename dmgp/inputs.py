@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 GENERATOR_PREFIX = "gen:"
+MESH_FORMATS = ("metis-mesh", "xdmf", "meshio")
 FORMATS = (
     *("metis", "parhip", "hdf5", "scotch", "edgelist", "dimacs"),
     *("matrix-market", "npy", "npz", "parquet"),
+    *MESH_FORMATS,
 )
 
 
@@ -41,7 +43,9 @@ class GraphFile:
     member: str | None = None
     """The graph to read, in an archive that holds several."""
     node_weights: str | os.PathLike[str] | None = None
-    """A text or .npy file with the weights of each node."""
+    """A text or .npy file with the weights of each node, or of each element of a mesh."""
+    ncommon: int | None = None
+    """How many nodes a mesh's neighbours share. By default a face, and in METIS's files one."""
 
 
 @dataclass(frozen=True, eq=False)

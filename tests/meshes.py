@@ -1,6 +1,6 @@
 """Small meshes as lists of elements, and their dual graphs by the definition."""
 
-from itertools import combinations, pairwise, permutations, product
+from itertools import combinations, groupby, pairwise, permutations, product
 
 import numpy as np
 
@@ -83,3 +83,35 @@ def edges_of(rows):
     arcs = [arc for share in rows.comm.collect(mine) for arc in share]
     assert sorted(arcs) == sorted({(b, a) for a, b in arcs})
     return {(a, b) for a, b in arcs if a < b}
+
+
+def metis_mesh(elements, weights=None):
+    rows = [[node + 1 for node in each] for each in elements]
+    header = [len(rows)]
+    if weights is not None:
+        header.append(weights.shape[1])
+        rows = [[*own, *row] for own, row in zip(weights, rows, strict=True)]
+    return "".join(" ".join(map(str, row)) + "\n" for row in [header, *rows])
+
+
+def as_meshio(elements, points, kinds):
+    """`kinds` names the type for each number of nodes."""
+    import meshio
+
+    runs = [(kinds[size], np.array(list(run))) for size, run in groupby(elements, len)]
+    return meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), runs)
+
+
+def xdmf(topology, geometry):
+    return f"<Xdmf><Domain><Grid Name='one'>{topology}{geometry}</Grid></Domain></Xdmf>"
+
+
+def inline(values):
+    shape = " ".join(map(str, np.shape(values)))
+    return f"<DataItem Dimensions='{shape}'>{' '.join(map(str, np.ravel(values)))}</DataItem>"
+
+
+def mixed(elements):
+    """XDMF's mixed topology, of flat elements."""
+    heads = {2: [2, 2], 3: [4], 4: [5]}
+    return [at for each in elements for at in (*heads.get(len(each), [3, len(each)]), *each)]

@@ -72,6 +72,12 @@ def graph_argument(command: Command) -> Command:
             help="Whether an edge table's nodes have names.  [default: look]",
         ),
         click.option("--member", metavar="NAME", help="The graph to read in an archive."),
+        click.option(
+            "--ncommon",
+            type=click.IntRange(1),
+            metavar="N",
+            help="Join a mesh's elements that share N nodes.  [default: a face; METIS .mesh: 1]",
+        ),
     )
     @functools.wraps(command)
     def with_file(graph: str, **rest: Any) -> Any:

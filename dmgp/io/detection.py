@@ -1,21 +1,24 @@
 """Finding an input's files, and telling their format from their content and their name."""
 
+import math
 import re
 from itertools import chain, filterfalse, islice
 from pathlib import Path, PurePath
 
 from dmgp.errors import InputError
+from dmgp.graph.checking import MAX_WEIGHT_KINDS
 from dmgp.io.files.archives import find_source, zip_members
 from dmgp.io.files.folders import is_folder, shards_of
-from dmgp.io.files.naming import format_by_name
+from dmgp.io.files.mesh_kinds import mesh_kind
+from dmgp.io.files.naming import format_by_name, suffix_of
 from dmgp.io.files.source import Source
-from dmgp.io.text.heads import Line, first_lines, sample_of
+from dmgp.io.text.heads import Line, first_lines, sample_of, words_of
 from dmgp.io.text.streams import open_text
 
 # A writer may put a block of its own before the signature.
 _HDF5, _HDF5_PLACES = b"\x89HDF\r\n\x1a\n", (0, 512, 1024, 2048, 4096)
 _MAGIC = {b"\x93NUMPY": "npy", b"PAR1": "parquet"}
-_BINARY = {*_MAGIC.values(), "hdf5", "parhip", "npz"}
+_READ_IN_PLACE = {*_MAGIC.values(), "hdf5", "parhip", "npz", "xdmf", "meshio"}
 _SCOTCH_HEAD = re.compile(r"0\n\d+\s+\d+\n[01]\s+[01]{3}")
 
 
@@ -33,11 +36,11 @@ def locate(path: Path, declared: str | None, member: str | None) -> tuple[str, l
     if declared in (None, "npz") and members and all(name.endswith(".npy") for name in members):
         return "npz", list(members.values())
     source = find_source(path, member)
-    found = declared or marked_format(source) or _text_format(source)
+    found = declared or _format_of(source)
     if found == "npz" and source.member is None:
         raise InputError(f"{source}: truncated, or not a .npz file")
     with open_text(source) as stream:
-        if found in _BINARY and not stream.content.is_plain:
+        if found in _READ_IN_PLACE and not stream.content.is_plain:
             raise InputError(
                 f"{source}: only text can be read from an archive; unpack this {found} file"
             )
@@ -58,10 +61,17 @@ def marked_format(source: Source) -> str | None:
     return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
 
 
+def _format_of(source: Source) -> str:
+    if kind := mesh_kind(source):
+        return "xdmf" if kind == "xdmf" else "meshio"
+    return marked_format(source) or _text_format(source)
+
+
 def _text_format(source: Source) -> str:
     sample: list[Line] = []
     lines, is_all = first_lines(source), True
-    named = format_by_name(PurePath(source.member or source.path))
+    name = PurePath(source.member or source.path)
+    named = format_by_name(name)
     for first in lines:
         text = first.text.strip().lower()
         if re.match("%+ ?matrixmarket", text):
@@ -72,6 +82,8 @@ def _text_format(source: Source) -> str:
             if not named:
                 sample, is_all = sample_of(chain([first], filterfalse(_is_comment, lines)))
             break
+    if suffix_of(name) == ".mesh" and _is_metis_mesh(sample):
+        return "metis-mesh"
     if not sample:
         return named or "edgelist"
     if _SCOTCH_HEAD.fullmatch("\n".join(line.text.strip() for line in sample[:3])):
@@ -125,6 +137,17 @@ def _fits_metis(lines: list[Line], is_all: bool) -> bool:
     if widths <= {len(header)}:
         return mutual and (entries == 2 * m if is_all else n == m)
     return mutual or len(widths) > 2 or (is_all and abs(entries - 2 * m) <= 1)
+
+
+def _is_metis_mesh(lines: list[Line]) -> bool:
+    """Whether a file that is named like a mesh is no graph or edge list after all."""
+    header, *rows = [words_of(line) for line in lines] or [[]]
+    if len(header) != 2:
+        return len(header) < 2
+    # The second number counts an element's few weights, or else the edges.
+    second = int(header[1]) if re.fullmatch("[0-9]{1,2}", header[1]) else math.inf
+    widths = [len(row) for row in rows]
+    return second <= MAX_WEIGHT_KINDS and sum(widths) > 2 * second and max(widths) > 2
 
 
 def _is_damaged_metis(lines: list[Line]) -> bool:

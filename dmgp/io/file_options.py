@@ -7,7 +7,7 @@ from typing import Any
 
 from dmgp.errors import InputError
 from dmgp.graph.checking import MAX_NODES
-from dmgp.inputs import FORMATS, GraphFile
+from dmgp.inputs import FORMATS, MESH_FORMATS, GraphFile
 from dmgp.settings import checked, unknown, whole_number
 
 _TAKEN_BY = {
@@ -38,6 +38,7 @@ def checked_options(file: GraphFile) -> GraphFile:
         edge_weights=bool(file.edge_weights) or len(columns or ()) == 3,
         nodes=nodes,
         columns=columns,
+        ncommon=checked_ncommon(file.ncommon),
         header=None if file.header is None else bool(file.header),
         names=None if file.names is None else bool(file.names),
         node_weights=None if file.node_weights is None else os.fspath(file.node_weights),
@@ -52,6 +53,11 @@ def check_format_takes(found: str, file: GraphFile) -> None:
     for option, formats in _TAKEN_BY.items():
         if getattr(file, option) is not None and found not in formats:
             raise InputError(f"{file.path}: --{option} is for edge lists, not for a {found} file")
+    if file.ncommon is not None and found not in MESH_FORMATS:
+        raise InputError(
+            f"{file.path}: --ncommon is for meshes, not for a {found} file; "
+            "if it is a mesh, give its --format"
+        )
 
 
 def _columns(given: Any) -> tuple[str | int, ...]:

@@ -24,7 +24,12 @@ from dmgp.io.formats.in_memory import read_csr, read_matrix
 from dmgp.jit.arrays import I32, Array
 from dmgp.runtime.progress import Progress
 
-_MODULES = {"edgelist": "edge_list", "matrix-market": "matrix_market"}
+_MODULES = {
+    "edgelist": "edge_list",
+    "matrix-market": "matrix_market",
+    "metis-mesh": "metis_mesh",
+    "meshio": "meshio_files",
+}
 
 
 def is_matrix(graph: Any) -> bool:

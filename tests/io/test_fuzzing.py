@@ -9,6 +9,7 @@ import pytest
 import samples
 import scipy.sparse as sp
 from files import hdf5, load, metis_text, parhip_bytes, parquet, read, saved, tar, zipped, zstd
+from meshes import inline, metis_mesh, mixed, plate, xdmf
 from oracles import same_matrix
 
 from dmgp import InputError
@@ -18,6 +19,8 @@ from dmgp.runtime.progress import Progress
 MATRIX = samples.random_graph(30, 70, weights=(1, 50))
 EDGES = "".join(f"{u} {v} {u / 4}\n" for u, v in zip(*MATRIX.nonzero(), strict=True))
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
+ELEMENTS, POINTS = plate(3)
+GEOMETRY = f"<Geometry Type='XY'>{inline(POINTS)}</Geometry>"
 
 
 def npz_members(matrix):
@@ -51,6 +54,13 @@ SOUND = {
     "a.zip": zipped({"README": "text", "a.edges": EDGES}),
     "a.txt.zst": zstd(EDGES.encode()),
     "a.npz": zipped(npz_members(MATRIX)),
+    "a.mesh": metis_mesh(ELEMENTS).encode(),
+    "weights.mesh": metis_mesh(ELEMENTS, np.ones((len(ELEMENTS), 2), int)).encode(),
+    "a.xdmf": xdmf(f"<Topology Type='Quad'>{inline(ELEMENTS[2:4])}</Topology>", GEOMETRY).encode(),
+    "mixed.xdmf": xdmf(
+        f"<Topology Type='Mixed'>{inline(mixed([*ELEMENTS, [0, 1], range(6)]))}</Topology>",
+        GEOMETRY,
+    ).encode(),
 }
 
 

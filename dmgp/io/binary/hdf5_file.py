@@ -19,7 +19,7 @@ _READABLE_VERSIONS = (1, 2)
 
 
 @contextmanager
-def _errors_as_input(path: Path) -> Iterator[None]:
+def errors_as_input(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -34,7 +34,7 @@ class Hdf5Input:
     def __init__(self, path: Path, kind: str, stack: ExitStack) -> None:
         self.path = path
         self._checked: set[str] = set()
-        with _errors_as_input(path):
+        with errors_as_input(path):
             self._file = stack.enter_context(open_for_reading(path))
         if self.attribute("format") != kind:
             raise InputError(f"{path}: a foreign HDF5 file: its attribute 'format' is not {kind!r}")
@@ -43,14 +43,14 @@ class Hdf5Input:
 
     def attribute(self, name: str, default: Any = None) -> Any:
         """An array of one element counts as that element, since C and Fortran write it so."""
-        with _errors_as_input(self.path):
+        with errors_as_input(self.path):
             array = np.asarray(self._file.attrs.get(name, default))
         value = array.item() if array.size == 1 else array.tolist()
         value = value.decode(errors="replace") if isinstance(value, bytes) else value
         return value.partition("\0")[0].rstrip() if isinstance(value, str) else value
 
     def shape(self, name: str, dimensions: tuple[int, ...] = (1,)) -> tuple[int, ...]:
-        with _errors_as_input(self.path):
+        with errors_as_input(self.path):
             dataset = self._file.get(name)
             if (
                 not isinstance(dataset, h5py.Dataset)
@@ -72,7 +72,7 @@ class Hdf5Input:
             )
 
         def read_entries(start: int, stop: int) -> Array:
-            with _errors_as_input(self.path):
+            with errors_as_input(self.path):
                 return self._file[name][start:stop]
 
         return read_entries
@@ -80,7 +80,7 @@ class Hdf5Input:
     def optional_reader(
         self, name: str, length: int, dimensions: tuple[int, ...] = (1,)
     ) -> Reader | None:
-        with _errors_as_input(self.path):
+        with errors_as_input(self.path):
             return self.reader(name, length, dimensions) if name in self._file else None
 
     def labels(self, n: int, first: int, stop: int) -> I64 | Names | None:
@@ -88,7 +88,7 @@ class Hdf5Input:
         name = f"{self.path}: the array of"
         if ids := self.optional_reader("ids", n):
             return read_integers(ids, first, stop, f"{name} ids")
-        with _errors_as_input(self.path):
+        with errors_as_input(self.path):
             if "names" not in self._file:
                 return None
         size, reader = self.shape("names")[0], self.reader("name_offsets", n + 1)

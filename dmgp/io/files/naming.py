@@ -28,7 +28,7 @@ _MOST_LISTED = 20
 
 
 def format_by_name(path: PurePath) -> str | None:
-    return _BY_SUFFIX.get(_suffix(path))
+    return _BY_SUFFIX.get(suffix_of(path))
 
 
 def looks_like_graph(name: str, head: bytes) -> bool:
@@ -42,7 +42,7 @@ def looks_like_graph(name: str, head: bytes) -> bool:
         sizes = data[0].split() if data else []
         is_oblong = len(sizes) == 3 and sizes[0] != sizes[1] and not _has_sizes_in_comment(lines)
         return b"coordinate" in lines[0] and not is_oblong
-    is_table = _suffix(path) in (".csv", ".tsv")
+    is_table = suffix_of(path) in (".csv", ".tsv")
     if path.name.startswith("out.") or (format_by_name(path) and not is_table):
         return True
     if _ABOUT_NODES.search(path.name) and not re.search("edge(s|_?list)", path.name):
@@ -62,6 +62,6 @@ def _has_sizes_in_comment(lines: list[bytes]) -> bool:
     return any(re.fullmatch(rb"%+\s*\d+\s+\d+\s+\d+", line) for line in lines)
 
 
-def _suffix(path: PurePath) -> str:
+def suffix_of(path: PurePath) -> str:
     suffixes = [suffix.lower() for suffix in path.suffixes if suffix.lower() not in _COMPRESSED]
     return suffixes[-1] if suffixes else ""
