@@ -7,6 +7,7 @@ import click
 from dmgp.cli.display import printable
 from dmgp.cli.options import PATH, graph_argument, quiet_option, threads_option
 from dmgp.cli.session import threaded_session
+from dmgp.errors import InputError
 from dmgp.inputs import GraphFile
 
 
@@ -15,7 +16,7 @@ from dmgp.inputs import GraphFile
 @click.argument("output", metavar="OUT", type=PATH)
 @click.option(
     "--to",
-    type=click.Choice(["metis", "parhip", "hdf5"]),
+    type=click.Choice(["metis", "parhip", "hdf5", "metis-mesh"]),
     help="The format, if OUT's name does not tell.",
 )
 @threads_option
@@ -25,19 +26,25 @@ def convert(
 ) -> None:
     """Write GRAPH as METIS (.graph), ParHIP (.parhip) or HDF5 (.h5).
 
-    Only HDF5 keeps an edge list's ids or names, and fractional weights in their units.
+    Only HDF5 keeps an edge list's ids or names, and fractional weights in their units. Of a mesh
+    these hold the dual graph, and METIS's .mesh holds the elements.
     """
     with threaded_session(-quiet, threads) as (comm, progress):
         from dmgp.io.output.graphs import output_format, write_graph
         from dmgp.io.output.safe import check_writable
         from dmgp.io.reading import read_graph
+        from dmgp.io.survey import survey
 
         format_name = output_format(output, to)
-        check_writable(comm, [output], [graph.path, graph.node_weights])
+        found = survey(comm, graph)
+        if format_name == "metis-mesh" and not found.is_mesh:
+            raise InputError(f"{output}: only a mesh can be written as one, not {graph.path}")
+        check_writable(comm, [output], found.paths)
         loaded = read_graph(comm, graph, progress)
         progress.show("writing", str(output), 0.5)
         write_graph(loaded, output, format_name, progress)
         m = loaded.rows.count_edges()
         progress.clear()
         if comm.is_root and not quiet:
-            print(f"{loaded.rows.n:,} nodes, {m:,} edges; wrote {printable(str(output))}")
+            what = "nodes" if loaded.mesh is None else "elements"
+            print(f"{loaded.rows.n:,} {what}, {m:,} edges; wrote {printable(str(output))}")

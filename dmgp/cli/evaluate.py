@@ -44,7 +44,8 @@ def evaluate(
 ) -> None:
     """Score anyone's PARTITION of GRAPH.
 
-    PARTITION has a block per line, or an id and a block per line, or is dmgp's HDF5.
+    PARTITION has a block per line, or an id and a block per line, or is dmgp's HDF5. For a mesh
+    it has the blocks of the elements, and may be a .vtu file that dmgp wrote.
     """
     with threaded_session(-quiet, threads) as (comm, progress):
         from dmgp.analysis import evaluation
@@ -68,21 +69,22 @@ def evaluate(
         scores["cut"] = loaded.in_user_units(scores["cut"])
         progress.clear()
         if comm.is_root:
-            print(json.dumps(scores) if as_json else _as_tables(scores))
+            print(json.dumps(scores) if as_json else _as_tables(scores, loaded.mesh is not None))
 
 
-def _as_tables(scores: dict[str, Any]) -> str:
+def _as_tables(scores: dict[str, Any], is_mesh: bool) -> str:
+    nodes = "elements" if is_mesh else "nodes"
     totals = [
-        ("nodes", scores["n"]),
+        (nodes, scores["n"]),
         ("edges", scores["m"]),
         ("blocks", scores["k"]),
         ("cut", scores["cut"]),
         ("imbalance", ", ".join(f"{imbalance:.2%}" for imbalance in scores["imbalances"])),
         ("within the limits", "yes" if scores["feasible"] else "no"),
-        ("boundary nodes", scores["boundary_nodes"]),
+        (f"boundary {nodes}", scores["boundary_nodes"]),
         ("communication volume", scores["communication_volume"]),
     ]
     columns = scores["blocks"]
-    names = ["block", *(name.replace("_", " ") for name in columns)]
+    names = ["block", *(name.replace("_", " ").replace("nodes", nodes) for name in columns)]
     rows = zip(range(scores["k"]), *columns.values(), strict=True)
     return f"{table(totals)}\n\n{table([names, *rows])}"

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,9 @@ import click
 
 from dmgp.cli.display import printable, table
 from dmgp.cli.options import PATH, balance_options, graph_argument, threads_option
+from dmgp.cli.outputs import Outputs
 from dmgp.cli.session import INFEASIBLE, complain, session
-from dmgp.inputs import GENERATOR_PREFIX, GraphFile
+from dmgp.inputs import GraphFile
 from dmgp.settings import PRESETS, SPARSIFIERS, resolve
 
 _VIOLATIONS_SHOWN = 5
@@ -59,7 +59,8 @@ _VIOLATIONS_SHOWN = 5
     "--output",
     type=PATH,
     metavar="OUT",
-    help="Text, or HDF5 if it ends in .h5.  [default: GRAPH.part.K]",
+    help="Text, HDF5 (.h5), or a mesh for ParaView (.vtu).  "
+    "[default: GRAPH.part.K, or MESH.epart.K and MESH.npart.K]",
 )
 @click.option(
     "--report",
@@ -84,7 +85,8 @@ def partition(
 ) -> int:
     """Split GRAPH into K balanced blocks with a small cut.
 
-    GRAPH is a file, a folder of shards, or a generator such as gen:rmat,n=2^18,m=2^22.
+    GRAPH is a file, a folder of shards, or a generator such as gen:rmat,n=2^18,m=2^22. If it is a
+    mesh, its elements are split.
 
     Exits with 2 on bad input, and with 3 if the partition that it wrote misses a constraint.
     """
@@ -92,46 +94,35 @@ def partition(
         raise click.UsageError("-q and -v exclude each other")
     if flags["migration_cost"] is not None and initial is None:
         raise click.UsageError("--migration-cost needs --initial")
-    output = output or _default_output(os.fspath(graph.path), k)
     with session(verbose - quiet) as (comm, progress):
         with progress.timed("startup"):
             from dmgp.driver.run import Run
-            from dmgp.io.output.partitions import write_partition
             from dmgp.io.output.safe import check_writable, output_file
+            from dmgp.io.survey import survey
             from dmgp.jit.threads import using_threads
 
         run = Run(comm, k, comm.on_root(lambda: resolve(config, flags)), progress)
-        check_writable(
-            comm,
-            [output, *filter(None, [report_path])],
-            [graph.path, graph.node_weights, config, fixed],
-        )
+        found = survey(comm, graph)
+        outputs = Outputs.choose(os.fspath(graph.path), found, k, output)
+        written = [*outputs.paths(), *filter(None, [report_path])]
+        check_writable(comm, written, [*found.paths, config, fixed])
         if report_path and initial:
             check_writable(comm, [report_path], [initial])
         run.partition(graph, initial, fixed=fixed)
-        progress.show("writing", str(output), 1.0)
+        progress.show("writing", str(outputs.blocks), 1.0)
         with progress.timed("write"), using_threads(run.threads):
-            write_partition(
-                comm, output, run.blocks, run.ids if run.names is None else run.names, k, progress
-            )
+            outputs.write(run)
         report = run.report()
         if report_path:
             with output_file(comm, report_path) as sink:
                 sink.write(json.dumps(report, indent=2).encode() + b"\n")
         progress.clear()
         if comm.is_root:
-            _summarize(report, output, verbose - quiet)
+            _summarize(report, outputs, verbose - quiet)
     return 0 if report["feasible"] else INFEASIBLE
 
 
-def _default_output(graph: str, k: int) -> Path:
-    if graph.startswith(GENERATOR_PREFIX):
-        return Path(re.sub(r"[^\w.^=,-]", "_", graph.removeprefix(GENERATOR_PREFIX)) + f".part.{k}")
-    # A folder may be named as "shards/" or ".", and must not receive the output as a new shard.
-    return Path(f"{os.path.abspath(graph) if os.path.isdir(graph) else graph}.part.{k}")
-
-
-def _summarize(report: dict[str, Any], output: Path, verbosity: int) -> None:
+def _summarize(report: dict[str, Any], outputs: Outputs, verbosity: int) -> None:
     if verbosity > 0:
         print(
             table(
@@ -149,7 +140,7 @@ def _summarize(report: dict[str, Any], output: Path, verbosity: int) -> None:
         print(
             f"cut {report['cut']:,}, imbalance {report['imbalance']:.2%}, "
             f"partitioned in {report['seconds']['partition']:.2f} s; "
-            f"wrote {printable(str(output))}",
+            f"wrote {printable(' and '.join(map(str, outputs.paths())))}",
             flush=True,
         )
     if violations := report["violations"]:

@@ -23,6 +23,7 @@ from dmgp.io.accept.loaded import Loaded
 from dmgp.io.reading import is_matrix, read_fixed, read_graph, read_initial
 from dmgp.jit.arrays import I32, I64, Array
 from dmgp.jit.threads import using_threads
+from dmgp.mesh.elements import Elements
 from dmgp.multilevel.solve import solve
 from dmgp.multilevel.start import Start
 from dmgp.runtime.machine import choose_threads
@@ -39,6 +40,7 @@ class Run:
     blocks: I32  # Of the nodes that this rank read.
     ids: I64 | None  # The user's ids of those nodes, where the input has its own,
     names: Names | None  # or their names.
+    mesh: Elements | None  # If the nodes are the elements of one.
 
     def __init__(self, comm: Communicator, k: Any, settings: Settings, progress: Progress) -> None:
         with comm.agreed_errors():
@@ -59,6 +61,7 @@ class Run:
         with using_threads(self.threads):
             loaded = read_graph(self.comm, source, self.progress, node_weights)
             self.ids, self.names, self._ranges = loaded.ids, loaded.names, loaded.rows.ranges
+            self.mesh = loaded.mesh
             check_block_count(self.k, loaded.rows.n)
             given = read_initial(loaded, source, initial, self.k, self.progress)
             pinned = read_fixed(loaded, source, fixed, self.k, self.progress)

@@ -9,6 +9,7 @@ from dmgp.io.accept.loaded import Loaded
 from dmgp.io.detection import marked_format
 from dmgp.io.files.copies import check_same_input
 from dmgp.io.files.folders import is_folder
+from dmgp.io.files.mesh_kinds import mesh_kind
 from dmgp.io.files.source import Source
 from dmgp.io.text.dialect import Dialect, sniff
 from dmgp.io.text.division import shares_after
@@ -27,7 +28,7 @@ def open_node_file(comm: Communicator, path: Path) -> tuple[Source, str | None]:
         if is_folder(path):
             raise InputError(f"{path}: expected a file, not a folder")
         source = Source(path, path.stat().st_size)
-        return source, marked_format(source)
+        return source, "vtu" if mesh_kind(source) == "vtu" else marked_format(source)
 
     found = comm.on_root(look)
     check_same_input(comm, path)

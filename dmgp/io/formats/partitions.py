@@ -14,7 +14,7 @@ from dmgp.io.accept.per_node import by_label, by_position, check_count
 from dmgp.io.binary.npy_file import mapped, own_rows
 from dmgp.io.files.source import Source
 from dmgp.io.formats.node_files import open_node_file, read_rows, sniff_rows
-from dmgp.io.output.partitions import HDF5_KIND
+from dmgp.io.output.partitions import BLOCK_FIELD, HDF5_KIND
 from dmgp.io.text.layout import ABSENT, Layout
 from dmgp.io.text.table import KERNELS
 from dmgp.jit.arrays import I32, Array
@@ -37,9 +37,14 @@ def read_partition(
     check_block_count(k or 0, rows.n)
     load_kernels(comm, progress, *KERNELS, "dmgp.graph.router", "dmgp.graph.name_order")
     source, found = open_node_file(comm, path)
-    if found in ("hdf5", "npy"):
+    if found in ("hdf5", "npy", "vtu"):
         with comm.agreed_errors():
-            labels, blocks = (_read_hdf5 if found == "hdf5" else _read_npy)(graph, path, partial)
+            if found == "vtu":
+                labels, blocks = _read_vtu(graph, source, progress)
+            else:
+                labels, blocks = (_read_hdf5 if found == "hdf5" else _read_npy)(
+                    graph, path, partial
+                )
             blocks = integers(blocks, f"{path}: the array of blocks", lowest=FREE * partial)
     else:
         labels, blocks = _read_text(graph, source, partial, progress)
@@ -78,6 +83,13 @@ def _read_npy(graph: Loaded, path: Path, partial: bool) -> Listed:
     if array.ndim == 1:
         return None, rows
     return integers(rows[:, 0], f"{path}: the column of ids"), rows[:, 1]
+
+
+def _read_vtu(graph: Loaded, source: Source, progress: Progress) -> Listed:
+    from dmgp.io.formats.meshio_files import read_cell_values
+
+    is_root = graph.rows.comm.is_root
+    return None, read_cell_values(source, BLOCK_FIELD, progress) if is_root else np.empty(0)
 
 
 def _read_text(graph: Loaded, source: Source, partial: bool, progress: Progress) -> Listed:

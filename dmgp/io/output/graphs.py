@@ -14,6 +14,7 @@ from dmgp.io.formats import hdf5, parhip
 from dmgp.io.output import sections
 from dmgp.io.output.hdf5 import joined_offsets, name_datasets, scales_of, write_distributed
 from dmgp.io.output.lines import Lines, text_section
+from dmgp.io.output.meshes import write_metis_mesh
 from dmgp.io.output.sections import binary, from_root, write_file
 from dmgp.jit.arrays import I64, I64Table, row_runs
 from dmgp.jit.column import Column, column, load
@@ -23,7 +24,7 @@ from dmgp.runtime.startup import load_kernels
 
 
 def output_format(path: Path, declared: str | None) -> str:
-    found = declared or format_by_name(path)
+    found = declared or ("metis-mesh" if path.suffix.lower() == ".mesh" else format_by_name(path))
     if found not in _WRITERS or path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst"):
         raise InputError(
             f"{path}: name the output .graph, .parhip or .h5, or give its format with --to"
@@ -33,7 +34,7 @@ def output_format(path: Path, declared: str | None) -> str:
 
 def write_graph(graph: Loaded, path: Path, format_name: str, progress: Progress) -> None:
     """Collective. The file is the same on any number of ranks."""
-    if format_name == "metis":
+    if format_name in ("metis", "metis-mesh"):
         load_kernels(graph.rows.comm, progress, "dmgp.io.output.lines", __name__)
     if format_name != "hdf5":
         for loss in _losses(graph):
@@ -125,4 +126,9 @@ def _write_hdf5(graph: Loaded, path: Path) -> None:
     write_distributed(comm, path, hdf5.KIND, scales_of(graph), datasets)
 
 
-_WRITERS = {"metis": _write_metis, "parhip": _write_parhip, "hdf5": _write_hdf5}
+_WRITERS = {
+    "metis": _write_metis,
+    "parhip": _write_parhip,
+    "hdf5": _write_hdf5,
+    "metis-mesh": write_metis_mesh,
+}

@@ -13,12 +13,12 @@ from dmgp.jit.intrinsics import bit_length, signed, unsigned
 from dmgp.jit.kernels import inline, kernel
 from dmgp.jit.threads import in_parallel
 
-_ZERO, _SPACE, _NEWLINE, _QUOTE = b'0 \n"'
+_ZERO, _SPACE, _NEWLINE, _QUOTE, _MINUS = b'0 \n"-'
 _POWERS_OF_TEN = 10 ** np.arange(19)
 
 
 class Lines(NamedTuple):
-    """Line i holds numbers[offsets[i]:offsets[i + 1]], which must not be negative."""
+    """Line i holds numbers[offsets[i]:offsets[i + 1]]."""
 
     numbers: I64
     offsets: I64
@@ -50,7 +50,7 @@ def _part(names: Names, rows: slice) -> tuple[U8, I64]:
 def _length(lines: Lines) -> int:
     length = 0
     for number in lines.numbers:
-        length += _digits(number) + 1
+        length += (number < 0) + _digits(abs(number)) + 1
     for line in range(len(lines.offsets) - 1):
         length += lines.offsets[line] == lines.offsets[line + 1]
     return length
@@ -90,6 +90,9 @@ def _digits(number: int) -> int:
 @inline
 def _put_number(number: int, text: U8, start: int) -> int:
     """Write the number and a blank. Return where the text ends."""
+    if number < 0:
+        text[unsigned(start)] = _MINUS
+        start, number = start + 1, -number
     end, rest, ten = start + _digits(number), unsigned(number), unsigned(10)
     for place in range(end - 1, start - 1, -1):
         text[unsigned(place)], rest = _ZERO + signed(rest % ten), rest // ten

@@ -14,6 +14,7 @@ from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import load_kernels
 
 HDF5_KIND = "dmgp-partition"
+BLOCK_FIELD = "block"  # Of the cells in a .vtu file.
 
 _STARTS_A_FORMULA = list(b"=+-@")
 

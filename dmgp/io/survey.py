@@ -1,0 +1,39 @@
+"""What a command must know about its input before it reads it, to check its outputs."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dmgp.comm.communicator import Communicator
+from dmgp.inputs import GENERATOR_PREFIX, MESH_FORMATS, GraphFile
+from dmgp.io.detection import locate
+
+
+class Survey(NamedTuple):
+    format: str | None  # Of a single file.
+    paths: list[Any]  # What the input is stored in, and so no output may replace.
+
+    @property
+    def is_mesh(self) -> bool:
+        return self.format in MESH_FORMATS
+
+    @property
+    def has_points(self) -> bool:
+        return self.is_mesh and self.format != "metis-mesh"
+
+
+def survey(comm: Communicator, file: GraphFile) -> Survey:
+    """Collective."""
+
+    def look() -> Survey:
+        path, paths = Path(file.path), [file.path, file.node_weights]
+        if os.fspath(file.path).startswith(GENERATOR_PREFIX) or os.path.isdir(path):
+            return Survey(None, paths)
+        found = locate(path, file.format, file.member)[0]
+        if found == "xdmf":
+            from dmgp.io.text.xdmf_outline import read_outline
+
+            paths += read_outline(path).heavy_files()
+        return Survey(found, paths)
+
+    return comm.on_root(look)
