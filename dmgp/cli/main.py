@@ -8,13 +8,14 @@ from typing import NoReturn
 
 import click
 
-from dmgp.cli.bench import bench, plot
+from dmgp.cli.bench import bench
 from dmgp.cli.convert import convert
 from dmgp.cli.doctor import doctor
 from dmgp.cli.evaluate import evaluate
 from dmgp.cli.inspect import inspect
 from dmgp.cli.launcher import launcher_rank, leave_launcher_if_asked
 from dmgp.cli.partition import partition
+from dmgp.cli.plot import plot
 from dmgp.cli.session import BAD_INPUT, FAILURE, complain
 from dmgp.cli.split import split
 from dmgp.errors import InputError, WriteError

@@ -16,7 +16,7 @@ PARTITIONING = (
 # A compiler takes a few hundred MiB, so not every rank of a large machine runs one.
 _MOST_COMPILERS = 8
 # These have no kernels, and need libraries that may be absent.
-_WITHOUT_KERNELS = ("dmgp.__main__", "dmgp.bench", "dmgp.cli", "dmgp.comm")
+_WITHOUT_KERNELS = ("dmgp.__main__", "dmgp.bench", "dmgp.cli", "dmgp.comm", "dmgp.mesh.picture")
 
 
 def import_all_kernels() -> None:
