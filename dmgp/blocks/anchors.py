@@ -20,16 +20,18 @@ class Anchors:
 NO_ANCHORS = Anchors(np.empty(0, np.int32), np.empty(0, np.int64), 0)
 
 
-def anchor(graph: Graph, homes: I32 | None, price: float, seed: int) -> Anchors:
-    """Share out the price of moving the whole graph, by the first kind of weight. Collective."""
+def anchor(graph: Graph, homes: I32 | None, price: float, sizes: I64 | None, seed: int) -> Anchors:
+    """Share out the price of moving all nodes, by their sizes or else first weights. Collective."""
     if homes is None:
         return NO_ANCHORS
     # Ratings add pulls to edge weights, and their sum must stay within 64 bits.
     price = max(0, min(price, (2**63 - 2 * graph.total_edge_weight) // 2 - graph.n))
+    if sizes is None:
+        exact = graph.node_weights[:, 0] * (price * graph.weight_scales[0])
+    else:
+        exact = sizes * (price / max(1, graph.comm.sum(int(sizes.sum()))))
     pulls = np.empty(graph.owned, np.int64)
-    _round_at_random(
-        graph.node_weights[:, 0] * (price * graph.weight_scales[0]), graph.first, seed, pulls
-    )
+    _round_at_random(exact, graph.first, seed, pulls)
     return Anchors(homes, pulls, graph.comm.sum(int(pulls.sum())))
 
 

@@ -25,7 +25,7 @@ from dmgp.jit.arrays import I32, I64, Array
 from dmgp.jit.threads import using_threads
 from dmgp.mesh.elements import Elements
 from dmgp.multilevel.solve import solve
-from dmgp.multilevel.start import Start
+from dmgp.multilevel.start import Migration, Start
 from dmgp.runtime.machine import choose_threads
 from dmgp.runtime.progress import Progress
 from dmgp.runtime.startup import PARTITIONING, load_kernels
@@ -41,6 +41,7 @@ class Run:
     ids: I64 | None  # The user's ids of those nodes, where the input has its own,
     names: Names | None  # or their names.
     mesh: Elements | None  # If the nodes are the elements of one.
+    outcome: dict[str, Any]  # The report, without what the run has cost.
 
     def __init__(self, comm: Communicator, k: Any, settings: Settings, progress: Progress) -> None:
         with comm.agreed_errors():
@@ -56,8 +57,14 @@ class Run:
         self.settings = replace(settings, threads=comm.max(self.threads))
 
     def partition(
-        self, source: Any, initial: Any = None, node_weights: Any = None, fixed: Any = None
+        self,
+        source: Any,
+        initial: Any = None,
+        node_weights: Any = None,
+        fixed: Any = None,
+        migration: Migration | None = None,
     ) -> None:
+        """`migration` covers the nodes that this rank reads, and replaces the migration cost."""
         with using_threads(self.threads):
             loaded = read_graph(self.comm, source, self.progress, node_weights)
             self.ids, self.names, self._ranges = loaded.ids, loaded.names, loaded.rows.ranges
@@ -67,7 +74,7 @@ class Run:
             pinned = read_fixed(loaded, source, fixed, self.k, self.progress)
             import_sparsifier(self.settings)
             load_kernels(self.comm, self.progress, *PARTITIONING)
-            self._partition(loaded, given, pinned)
+            self._partition(loaded, given, pinned, migration)
 
     def for_caller(self, source: Any) -> tuple[I32, Array]:
         """The blocks and ids of the nodes that the caller holds."""
@@ -80,7 +87,7 @@ class Run:
         return self.blocks, first + np.arange(len(self.blocks)) if self.ids is None else self.ids
 
     def report(self) -> dict[str, Any]:
-        return self._outcome | describe_costs(self.comm, self.progress, self._ghosts, self.settings)
+        return self.outcome | describe_costs(self.comm, self.progress, self._ghosts, self.settings)
 
     def _everywhere(self, wanted: bool) -> I32:
         """All blocks on the ranks that want them, and none on the others."""
@@ -90,7 +97,9 @@ class Run:
             blocks = comm.broadcast(blocks)
         return blocks if wanted else np.empty(0, np.int32)
 
-    def _partition(self, loaded: Loaded, given: I32 | None, fixed: I32 | None) -> None:
+    def _partition(
+        self, loaded: Loaded, given: I32 | None, fixed: I32 | None, migration: Migration | None
+    ) -> None:
         comm, settings, progress, rows = self.comm, self.settings, self.progress, loaded.rows
         with progress.timed("partition"):
             with progress.timed("distribution"):
@@ -106,13 +115,16 @@ class Run:
             if fixed is not None:
                 check_fixed(graph, fixed, balance)
             start = Start.given(graph, given, fixed, balance, settings.migration_cost)
+            if migration is not None:
+                sizes = move_values(comm, migration.sizes, self._ranges, graph.ranges)
+                start = start.priced(graph, migration._replace(sizes=sizes))
             solution = solve(graph, balance, start, settings, progress)
             partition = solution.partition
             self.blocks = move_values(comm, partition.block_ids(), graph.ranges, self._ranges)
             cut = loaded.in_user_units(partition.cut())
 
         self._ghosts = graph.ghosts
-        self._outcome = {
+        self.outcome = {
             **describe_partition(partition, cut, balance, settings),
             **({} if given is None else describe_migration(partition, given, balance)),
             **describe_last_resort(solution, loaded, progress),

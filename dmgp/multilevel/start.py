@@ -1,6 +1,7 @@
 """What a cycle starts from: nothing, the last cycle's result, or the user's partition."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,20 @@ from dmgp.blocks.fixed import FREE
 from dmgp.blocks.partition import Partition
 from dmgp.coarsening.level import CoarseLevel
 from dmgp.graph.distributed import Graph
-from dmgp.jit.arrays import I32, Bools, I64Table
+from dmgp.graph.router import Router
+from dmgp.jit.arrays import I32, I64, Bools, I64Table
+from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import subseed
 
 # Regions from here on are those of fixed nodes.
 _FIXED_REGIONS = 1 << 30
+
+
+class Migration(NamedTuple):
+    """What leaving home costs, if the caller knows that in terms of the cut."""
+
+    sizes: I64  # Of the owned nodes.
+    price: float  # Of moving one unit of size, in cut weight.
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,7 @@ class Start:
     homes: I32 | None = None  # The user's partition, which it costs to leave.
     fixed: I32 | None = None  # The block that the node must be in, or FREE.
     price: float = 0.0  # Of moving every node, in cut weight.
+    sizes: I64 | None = None  # By which the nodes share that price, instead of their first weight.
 
     @classmethod
     def given(
@@ -36,6 +47,11 @@ class Start:
         price = cost * Partition(graph, blocks, balance.limits, 0).cut()
         blocks = blocks if fixed is None else np.where(fixed == FREE, blocks, fixed)
         return cls(blocks, blocks, fixed, price)
+
+    def priced(self, graph: Graph, migration: Migration) -> "Start":
+        """With the caller's own cost of migration."""
+        total = graph.comm.sum(int(migration.sizes.sum()))
+        return replace(self, price=migration.price * total, sizes=migration.sizes)
 
     def continued(self, partition: Partition) -> "Start":
         return replace(self, blocks=partition.block_ids())
@@ -62,12 +78,21 @@ class Start:
             each if each is None else coarse.restrict(each)
             for each in (self.blocks, self.homes, self.fixed)
         )
-        return Start(blocks, homes, fixed, self.price)
+        sizes = None if self.sizes is None else _summed(coarse, self.sizes)
+        return Start(blocks, homes, fixed, self.price, sizes)
 
     def partition(
         self, graph: Graph, blocks: I32, limits: I64Table, run_seed: int, seed: int
     ) -> Partition:
         """These blocks, with what holds their nodes. Costs compare as long as `run_seed` stays."""
-        anchors = anchor(graph, self.homes, self.price, subseed(run_seed, "anchors"))
+        anchors = anchor(graph, self.homes, self.price, self.sizes, subseed(run_seed, "anchors"))
         fixed = None if self.fixed is None else self.fixed != FREE
         return Partition(graph, blocks, limits, seed, anchors, fixed)
+
+
+def _summed(coarse: CoarseLevel, sizes: I64) -> I64:
+    """Give each coarse node the sum of its fine nodes' sizes. Collective."""
+    router = Router(coarse.comm, coarse.ranges, coarse.coarse_of)
+    first, stop = coarse.ranges[coarse.comm.rank :][:2].tolist()
+    owners = router.send(coarse.coarse_of) - first
+    return sum_by(owners, router.send(sizes).reshape(-1, 1), stop - first).ravel()
