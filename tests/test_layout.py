@@ -16,7 +16,7 @@ LAYERS = [
     {"refinement"},
     {"multilevel", "io"},
     {"driver", "analysis"},
-    {"bench"},
+    {"bench", "c_library"},
     {"cli"},
 ]
 LAYER_OF = {package: number for number, packages in enumerate(LAYERS) for package in packages}

@@ -1,0 +1,73 @@
+"""What all partitioning calls come down to, and answering it with a run."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dmgp.c_library.call import Call
+from dmgp.c_library.goal import Goal
+from dmgp.driver.run import Run
+from dmgp.errors import InputError
+from dmgp.inputs import CSR
+from dmgp.jit.arrays import I64, Array
+from dmgp.multilevel.start import Migration
+
+
+@dataclass
+class Request:
+    """Arrays cover this rank's nodes, and count from 0."""
+
+    graph: CSR
+    n: int
+    owned: int
+    base: int  # What the caller counts from.
+    goal: Goal
+    defaults: dict[str, Any]  # Settings that the settings file overrides,
+    settings: dict[str, Any]  # and those that override it.
+    old_blocks: Array | None = field(default=None, kw_only=True)
+    migration: Migration | None = field(default=None, kw_only=True)
+
+
+def answer(call: Call, request: Request) -> tuple[I64, int]:
+    """The blocks from 0, and the cut. Collective."""
+    if not request.n:
+        return np.empty(0, np.int64), 0
+    graph, goal = request.graph, request.goal
+    if not call.comm.max(int(graph.node_weights is not None)):
+        goal = goal.without_weights()
+        graph = replace(graph, node_weights=np.ones((request.owned, goal.kinds), np.int8))
+    blocks = goal.open_blocks(request.n)
+    settings = call.settings(request.defaults, request.settings | goal.settings(blocks))
+    run = Run(call.comm, len(blocks), settings, call.log)
+    initial, migration = _start(request, blocks)
+    try:
+        run.partition(graph, initial, migration=migration)
+    except InputError as error:
+        if request.base and "symmetric" in str(error):
+            raise InputError(f"{error} (counting from 0)") from None
+        raise
+    call.log.say(_summary(run.outcome, call.comm.size, call.log.seconds))
+    return blocks[run.blocks], run.outcome["cut"]
+
+
+def _start(request: Request, blocks: I64) -> tuple[Array | None, Migration | None]:
+    """The old blocks as places among the open ones. Nodes of any other must move anyway."""
+    old, migration = request.old_blocks, request.migration
+    if old is None:
+        return None, None
+    places = np.minimum(np.searchsorted(blocks, old), len(blocks) - 1)
+    is_open = blocks[places] == old
+    if migration is not None:
+        migration = migration._replace(sizes=migration.sizes * is_open)
+    return np.where(is_open, places, old % len(blocks)), migration
+
+
+def _summary(outcome: dict[str, Any], ranks: int, seconds: dict[str, float]) -> str:
+    violations = outcome["violations"]
+    return (
+        f"{outcome['n']:,} nodes into {outcome['k']:,} blocks on {ranks} rank(s): "
+        f"cut {outcome['cut']:,}, imbalance {outcome['imbalance']:.2%}, "
+        f"{seconds['read'] + seconds['partition']:.3f} s"
+        + (f"; {len(violations):,} limit(s) missed: {violations[0]}" if violations else "")
+    )
