@@ -1,0 +1,80 @@
+"""METIS's calls, which run on one rank."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmgp.c_library import rows
+from dmgp.c_library.call import Call
+from dmgp.c_library.goal import Goal
+from dmgp.c_library.metis_options import Options
+from dmgp.c_library.request import Request, answer
+from dmgp.graph.checking import MAX_NODES, MAX_WEIGHT_KINDS
+from dmgp.inputs import CSR
+from dmgp.io.formats.mesh_arrays import elements_of
+from dmgp.jit.arrays import I64, Array
+from dmgp.mesh.node_blocks import UNUSED, node_blocks
+from dmgp.runtime.startup import load_kernels
+
+
+def part_graph_kway(call: Call) -> None:
+    _part_graph(call, Options(call.arguments, is_recursive=False))
+
+
+def part_graph_recursive(call: Call) -> None:
+    _part_graph(call, Options(call.arguments, is_recursive=True))
+
+
+def part_mesh_dual(call: Call) -> None:
+    arguments, options = call.arguments, Options(call.arguments)
+    n, nodes = (arguments.number(name, 0, MAX_NODES) for name in ("ne", "nn"))
+    epart, npart = arguments.view("epart", n), arguments.view("npart", nodes)
+    ncommon = max(1, arguments.view("ncommon", 1).item())
+    mesh = rows.mesh_of(call, np.array([0, n]), options.base, ncommon, nodes)
+    graph = rows.as_graph(rows.dual_of(call, mesh, strict=False), _weights(call, n, 1))
+    blocks, of_nodes = _partition(call, options, graph, n, 1), np.full(nodes, UNUSED, np.int32)
+    if n:
+        load_kernels(call.comm, call.log, "dmgp.mesh")
+        elements = replace(elements_of(call.comm, mesh), node_count=nodes)
+        with call.threads():
+            of_nodes = node_blocks(elements, blocks.astype(np.int32))
+    epart[:], npart[:] = blocks + options.base, of_nodes + options.base
+
+
+def _part_graph(call: Call, options: Options) -> None:
+    arguments = call.arguments
+    kinds, n = (
+        arguments.number("ncon", 1, MAX_WEIGHT_KINDS),
+        arguments.number("nvtxs", 0, MAX_NODES),
+    )
+    part, weights = arguments.view("part", n), _weights(call, n, kinds)
+    graph = rows.graph_of(call, np.array([0, n]), options.base, weights, arguments.has("adjwgt"))
+    part[:] = _partition(call, options, graph, n, kinds) + options.base
+
+
+def _weights(call: Call, n: int, kinds: int) -> Array | None:
+    arguments = call.arguments
+    return rows.node_weights(arguments, "vwgt", n, kinds) if arguments.has("vwgt") else None
+
+
+def _partition(call: Call, options: Options, graph: CSR, n: int, kinds: int) -> I64:
+    """The blocks from 0. Sets objval."""
+    arguments, goal = call.arguments, Goal.of(call, kinds)
+    objval, has_sizes = arguments.view("objval", 1), options.is_volume and arguments.has("vsize")
+    sizes = arguments.indices("vsize", n) if has_sizes else None
+    call.log.is_verbose |= options.is_verbose
+    request = Request(graph, n, n, options.base, goal, options.defaults(kinds), options.settings())
+    blocks, cut = answer(call, request)
+    value = _volume(graph, blocks, sizes) if options.is_volume else cut
+    objval[0] = min(value, arguments.largest_index)
+    return blocks
+
+
+def _volume(graph: CSR, blocks: I64, sizes: Array | None) -> int:
+    """Each node sends its size once to each other block that it borders."""
+    offsets, (used, blocks) = np.asarray(graph.xadj), np.unique(blocks, return_inverse=True)
+    theirs = blocks[np.asarray(graph.adjncy)]
+    arcs = np.flatnonzero(theirs != np.repeat(blocks, np.diff(offsets)))
+    tails = np.searchsorted(offsets, arcs, side="right") - 1
+    senders = np.unique(tails * len(used) + theirs[arcs]) // max(1, len(used))
+    return len(senders) if sizes is None else int(sizes[senders].sum(dtype=object))

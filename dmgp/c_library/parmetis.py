@@ -1,0 +1,142 @@
+"""ParMETIS's calls. All functions are collective, and write no result unless all ranks can."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dmgp.c_library import rows
+from dmgp.c_library.call import Call
+from dmgp.c_library.goal import Goal
+from dmgp.c_library.request import Request, answer
+from dmgp.errors import InputError
+from dmgp.graph.checking import MAX_NODES, MAX_WEIGHT_KINDS, check_sum
+from dmgp.graph.slice import Slice
+from dmgp.graph.tidying import sort_rows
+from dmgp.jit.arrays import I64, Array
+from dmgp.multilevel.start import Migration
+from dmgp.runtime.startup import load_kernels
+
+_EDGE_WEIGHTS, _NODE_WEIGHTS = 1, 2  # The bits of wgtflag.
+_COUPLED = 1
+_RECOMMENDED_EPSILON = 0.05
+_LEAST_ITR = 1e-6
+
+
+class _Layout(NamedTuple):
+    """How the nodes or elements are divided among the ranks, and what the caller counts from."""
+
+    ranges: I64
+    owned: int
+    base: int
+
+
+def part_kway(call: Call) -> None:
+    _finish(call, _request(call))
+
+
+def refine_kway(call: Call) -> None:
+    request = _request(call)
+    request.old_blocks = _old_blocks(call, request)
+    request.defaults["migration_cost"] = 0
+    _finish(call, request)
+
+
+def adaptive_repart(call: Call) -> None:
+    """Minimise itr · cut + the vsize of the nodes that move."""
+    arguments, request = call.arguments, _request(call)
+    request.old_blocks, sizes = _old_blocks(call, request), np.ones(request.owned, np.int64)
+    with call.comm.agreed_errors():
+        if not (itr := arguments.reals("itr", 1, 0).item()):
+            raise InputError(f"itr{arguments.where} must be above 0")
+        if arguments.has("vsize"):
+            sizes[:] = arguments.indices("vsize", request.owned)
+    check_sum(call.comm, sizes, "the entries of vsize")
+    # Callers work itr out from times that they measure, which differ from rank to rank.
+    request.migration = Migration(sizes, 1 / max(call.comm.broadcast(itr), _LEAST_ITR))
+    _finish(call, request)
+
+
+def part_mesh_kway(call: Call) -> None:
+    _finish(call, _request(call, is_mesh=True))
+
+
+def mesh_to_dual(call: Call) -> None:
+    arguments, layout = call.arguments, _layout(call, "elmdist")
+    dual = _dual(call, layout)
+    load_kernels(call.comm, call.log, "dmgp.graph.tidying")
+    sort_rows(dual)
+    with call.comm.agreed_errors():
+        arguments.require("xadj", "adjncy")
+        if len(dual.neighbours) + layout.base > arguments.largest_index:
+            raise InputError(f"the dual graph{arguments.where} has too many edges for idx_t")
+    arguments.hand_over("xadj", dual.offsets + layout.base)
+    arguments.hand_over("adjncy", dual.neighbours + layout.base)
+    call.log.say(f"the dual graph of {dual.n:,} elements on {call.comm.size} rank(s)")
+
+
+def _request(call: Call, is_mesh: bool = False) -> Request:
+    arguments, layout = call.arguments, _layout(call, "elmdist" if is_mesh else "vtxdist")
+    with call.comm.agreed_errors():
+        # A rank without nodes or edges may leave their flag out, so the flags need not agree.
+        flags, kinds = (
+            arguments.number("wgtflag", 0, 3),
+            arguments.number("ncon", 1, MAX_WEIGHT_KINDS),
+        )
+        weights, name = None, "elmwgt" if is_mesh else "vwgt"
+        if flags & _NODE_WEIGHTS:
+            weights = rows.node_weights(arguments, name, layout.owned, kinds)
+        arguments.require("edgecut")
+        arguments.view("part", layout.owned)
+    call.agreed(ncon=kinds)
+    goal, settings = Goal.of(call, kinds), _settings(call)
+    if is_mesh:
+        graph = rows.as_graph(_dual(call, layout), weights)
+    else:
+        graph = rows.graph_of(
+            call, layout.ranges, layout.base, weights, bool(flags & _EDGE_WEIGHTS)
+        )
+    n, defaults = layout.ranges.item(-1), {"epsilon": _RECOMMENDED_EPSILON}
+    return Request(graph, n, layout.owned, layout.base, goal, defaults, settings)
+
+
+def _finish(call: Call, request: Request) -> None:
+    arguments, (blocks, cut) = call.arguments, answer(call, request)
+    arguments.view("part", request.owned)[:] = blocks + request.base
+    arguments.view("edgecut", 1)[0] = min(cut, arguments.largest_index)
+
+
+def _layout(call: Call, name: str) -> _Layout:
+    comm, arguments = call.comm, call.arguments
+    with comm.agreed_errors():
+        base = arguments.number("numflag", 0, 1)
+        ranges = arguments.offsets(name, comm.size, base)
+        arguments.indices(name, comm.size + 1, base, MAX_NODES)
+    call.agreed(numflag=base, **{name: ranges.tobytes()})
+    return _Layout(ranges, int(np.diff(ranges)[comm.rank]), base)
+
+
+def _dual(call: Call, layout: _Layout) -> Slice:
+    with call.comm.agreed_errors():
+        ncommon = call.arguments.number("ncommonnodes", 1)
+    call.agreed(ncommonnodes=ncommon)
+    return rows.dual_of(call, rows.mesh_of(call, layout.ranges, layout.base, ncommon), strict=True)
+
+
+def _option(call: Call, place: int) -> int | None:
+    """The root's, since callers seed each rank differently. None unless options[0] is set."""
+    arguments, value = call.arguments, None
+    if call.comm.is_root and arguments.has("options") and arguments.view("options", 1)[0]:
+        value = arguments.view("options", place + 1).item(place)
+    return call.comm.broadcast(value)
+
+
+def _settings(call: Call) -> dict[str, Any]:
+    call.log.is_verbose |= bool(_option(call, 1))
+    return {} if (seed := _option(call, 2)) is None else {"seed": seed % 2**64}
+
+
+def _old_blocks(call: Call, request: Request) -> Array:
+    if request.goal.k == call.comm.size and _option(call, 3) in (None, _COUPLED):
+        return np.full(request.owned, call.comm.rank)
+    with call.comm.agreed_errors():
+        return call.arguments.ids("part", request.owned, request.base)
