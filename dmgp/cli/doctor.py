@@ -19,6 +19,9 @@ from dmgp.comm.launch import launch
 if TYPE_CHECKING:
     from dmgp.comm.communicator import Communicator
 
+UNSTORED = (
+    "the kernels could not be stored; set DMGP_CACHE_DIR to a writable folder that is yours alone"
+)
 _WORDS_PER_RANK = 1 << 20
 _RANKS_SHOWN = 16
 
@@ -67,10 +70,7 @@ def doctor(fill_cache: bool, threads: int | None) -> int:
         if comm.is_root:
             print("\n".join(printable(f"{name:11} {value}") for name, value in lines), flush=True)
             if unstored:
-                complain(
-                    "the kernels could not be stored; "
-                    "set DMGP_CACHE_DIR to a writable folder that is yours alone"
-                )
+                complain(UNSTORED)
     return 0 if is_sound and not unstored else FAILURE
 
 

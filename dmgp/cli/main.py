@@ -9,6 +9,7 @@ from typing import NoReturn
 import click
 
 from dmgp.cli.bench import bench
+from dmgp.cli.c_library import c_library
 from dmgp.cli.convert import convert
 from dmgp.cli.doctor import doctor
 from dmgp.cli.evaluate import evaluate
@@ -32,7 +33,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[partition, convert, evaluate, split, inspect, doctor, bench, plot],
+    commands=[partition, convert, evaluate, split, inspect, doctor, c_library, bench, plot],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="dmgp")
