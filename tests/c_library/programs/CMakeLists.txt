@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.16)
+project(serial C)
+find_package(dmgp 0.1 REQUIRED)
+find_package(Threads REQUIRED)
+add_executable(serial serial.c)
+target_link_libraries(serial dmgp::dmgp Threads::Threads)
