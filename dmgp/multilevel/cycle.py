@@ -61,6 +61,14 @@ class Multilevel:
             finish(partition, self.settings, seed)
         return partition
 
+    def mend(self, start: Start, seed: int) -> Partition:
+        """Refine the start's blocks on the input level alone."""
+        assert start.blocks is not None
+        partition = self._refined(self.graph, start, start.blocks, self.balance.depth, 0, seed)
+        with self.progress.timed("refinement"):
+            finish(partition, self.settings, seed)
+        return partition
+
     def _cycle(self, graph: Graph, start: Start, level: int, budget: int, seed: int) -> Partition:
         """Coarsen the level, partition the coarse one, project its blocks, and refine them."""
         seed, coarse = subseed(seed, level), None

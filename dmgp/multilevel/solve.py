@@ -45,22 +45,35 @@ def solve(
     assert best is not None
 
     if settings.connected:
-        for layout in range(_FRESH_LAYOUTS):
-            if is_sound(best, settings) or best.excess() > _HOPELESS_EXCESS:
-                break
-            fresh = multilevel.cycle(start, subseed(settings.seed, "layout", layout))
-            best = best_of(best, fresh, settings)
-        if not is_sound(best, settings):
-            plain = solve(graph, balance, start, replace(settings, connected=False), progress)
-            if not _is_no_worse(best, plain.partition):
-                return plain
-    elif _is_avoidably_overloaded(best):
+        return _connected(best, multilevel, start)
+    if _is_avoidably_overloaded(best):
         packed = _last_resort(best, start, settings, balance, progress)
         if packed.is_balanced() or (
             packed.excess() < best.excess() and packed.expected_cost() < best.expected_cost()
         ):
             return Solution(packed, multilevel.levels, best)
     return Solution(best, multilevel.levels)
+
+
+def _connected(best: Partition, multilevel: Multilevel, start: Start) -> Solution:
+    """Try other ways to connected and balanced blocks. If all fail, do no worse than without."""
+    settings = multilevel.settings
+    for layout in range(_FRESH_LAYOUTS):
+        if is_sound(best, settings) or best.excess() > _HOPELESS_EXCESS:
+            break
+        fresh = multilevel.cycle(start, subseed(settings.seed, "layout", layout))
+        best = best_of(best, fresh, settings)
+    if is_sound(best, settings):
+        return Solution(best, multilevel.levels)
+
+    # Around hubs, coarse levels are stars, which have no connected blocks though the input has.
+    unbound = replace(settings, connected=False)
+    plain = solve(multilevel.graph, multilevel.balance, start, unbound, multilevel.progress)
+    mended = multilevel.mend(start.continued(plain.partition), subseed(settings.seed, "mend"))
+    best = best_of(best, mended, settings)
+    if is_sound(best, settings) or _is_no_worse(best, plain.partition):
+        return Solution(best, multilevel.levels)
+    return plain
 
 
 def _is_no_worse(partition: Partition, other: Partition) -> bool:

@@ -117,6 +117,16 @@ def test_skewed_weights_in_connected_blocks(comm, seed):
     assert pieces_per_block(matrix, blocks).max() == 1 and report["cut"] <= 100
 
 
+@pytest.mark.parametrize("k", [4, 12])
+def test_blocks_around_hubs_are_connected_and_balanced_in_several_weights(comm, k):
+    matrix, rng = samples.power_law(6000, 30_000), np.random.default_rng(0)
+    roles = np.eye(3, dtype=np.int64)[rng.choice(3, 6000, p=[0.08, 0.02, 0.9])]
+    weights = np.column_stack([roles, np.diff(matrix.indptr)])
+    blocks, report = partition_on(comm, matrix, k, weights, connected=True)
+    assert_balanced(blocks, weights, k)
+    assert report["feasible"]
+
+
 def test_a_failed_attempt_to_connect_is_no_worse_than_none(comm):
     # All blocks need their share of the four nodes in a corner, which three cannot reach.
     matrix, points = samples.shuffled_grid(30, 30)
