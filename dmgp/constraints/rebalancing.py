@@ -21,8 +21,6 @@ _THIN_BOUNDARY = 0.03
 _DRAWS = 4
 # As a share of the total weight.
 _GROSS_EXCESS, _CONTAINING_ROUNDS = 0.005, 3
-
-
 # Room in a kind of weight that is not to be looked at.
 _UNLIMITED = 1 << 62
 
@@ -57,13 +55,14 @@ def relieve(partition: Partition, dead_zone: F64 | None, everyone: bool, seed: i
     Given a `dead_zone`, any block with more room than that takes whatever comes, and may overflow.
     """
     scales, kinds = bucket_scales(partition.graph), partition.limits.shape[1]
-    _evict(partition, np.ones(kinds, bool), scales, dead_zone, everyone, seed)
-    # Each block may be full in another kind. Then they trade: a block that has too much of one
-    # kind sheds nodes that are mostly of that kind, to any block that has room in it.
+    if kinds == 1 or dead_zone is None:
+        _evict(partition, np.ones(kinds, bool), scales, dead_zone, everyone, seed)
+    # Each block may be full in another kind. Then they trade along their borders: a block with too
+    # much of one kind sheds nodes that are mostly of that kind, to any block that has room in it.
     for kind in range(kinds if kinds > 1 else 0):
         only = np.arange(kinds) == kind
         leaning = np.where(only, scales, -scales / (kinds - 1))
-        _evict(partition, only, leaning, dead_zone, everyone, subseed(seed, kind))
+        _evict(partition, only, leaning, dead_zone, False, subseed(seed, kind))
 
 
 def _evict(

@@ -63,11 +63,16 @@ def _settle(
 
     if is_small:
         fill_empty_blocks(partition)
-    mend(0, anyway=is_small)
-    was_balanced, blocks = partition.is_balanced(), partition.blocks.copy()
+    if is_small or connected:
+        mend(0, anyway=is_small)
+    unrefined = partition.blocks.copy()
     refine(partition, schedule, seed, settled=is_small)
     if connected or not is_small or schedule.groups(partition) > 1:
         mend(1, anyway=False)
-    is_last = partition.graph is schedule.finest
-    if is_last and is_delicate and was_balanced and not partition.is_balanced():
-        partition.assign(blocks)
+    if partition.graph is schedule.finest and is_delicate and not partition.is_balanced():
+        # The coarser levels' blocks were nearer to the limits, and may still reach them.
+        refined = partition.blocks.copy()
+        partition.assign(unrefined)
+        mend(2, anyway=False)
+        if not partition.is_balanced():
+            partition.assign(refined)
