@@ -129,8 +129,10 @@ def check_targets(k: int, settings: Settings) -> None:
     targets = settings.targets
     if targets is None:
         return
-    if len(targets) != k:
-        entries = "rows" if isinstance(targets[0], tuple) else "values"
+    # Plain values may be the rows one after the other, as in a file or in ParMETIS's tpwgts.
+    has_rows = isinstance(targets[0], tuple)
+    if len(targets) % k or (has_rows and len(targets) != k):
+        entries = "rows" if has_rows else "values"
         raise InputError(f"targets has {len(targets)} {entries}, but k is {k}")
     if len({len(row) if isinstance(row, tuple) else 0 for row in targets}) > 1:
         raise InputError("targets must have the same number of values for each block")

@@ -177,6 +177,7 @@ def test_targets_for_each_kind_of_weight(comm):
     ideals = np.ceil(targets / targets.sum(axis=0) * weights.sum(axis=0))
     assert report["feasible"] and (block_weights(blocks, weights, 3) <= 1.03 * ideals).all()
     assert report["cut"] <= 1.5 * cut_of(matrix, samples.tiles(points, 3))
+    assert_all_equal([blocks, partition_on(comm, matrix, 3, weights, targets=targets.ravel())[0]])
 
 
 @pytest.mark.parametrize(
