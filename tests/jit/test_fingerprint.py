@@ -96,8 +96,9 @@ def test_numba_is_extended_only_by_intrinsics():
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
     monkeypatch.setenv("DMGP_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "_essentials", lambda compiled: compiled)
     file = cache.KernelFile("sample")
-    file.save_overload(None, SimpleNamespace(_reduce=lambda: "code"))
+    file.save_overload(None, "code")
     assert cache.KernelFile("sample").read() == file.code
     return file.path
 
