@@ -8,7 +8,8 @@ import numpy as np
 
 from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import I64, I64Table
-from dmgp.jit.threads import even_parts, in_parallel
+from dmgp.jit.parallel import Part, items_of, parallel
+from dmgp.jit.threads import even_parts
 
 # A node is bulky if at most four like it fit into a block. They then share this many slots evenly.
 SLOTS_PER_BLOCK, _MOST_PER_BLOCK = 12, 4
@@ -16,13 +17,10 @@ SLOTS_PER_BLOCK, _MOST_PER_BLOCK = 12, 4
 
 def heaviest_nodes(graph: Graph) -> I64:
     """The highest node weight of each kind. Collective."""
-
-    def highest(part: slice) -> list[int]:
-        return [column.max(initial=0) for column in graph.node_weights[part].T]
-
-    return graph.comm.max(
-        np.max(in_parallel(highest, even_parts(graph.owned, per_thread=1)), axis=0)
-    )
+    parts = even_parts(graph.owned, per_thread=1)
+    highest = np.empty((len(parts), graph.node_weights.shape[1]), np.int64)
+    _find_highest(parts, graph.node_weights, highest)
+    return graph.comm.max(highest.max(axis=0))
 
 
 def bulky_above(limits: I64Table) -> I64:
@@ -34,3 +32,12 @@ def slots_of(weights: I64Table, limits: I64Table) -> I64Table:
     """How many slots each node takes, in each kind of weight."""
     per_block = np.maximum(limits.max(axis=0) // np.maximum(weights, 1), 1)
     return np.where(weights > bulky_above(limits), SLOTS_PER_BLOCK // per_block, 0)
+
+
+@parallel
+def _find_highest(part: Part, weights: I64Table, highest: I64Table) -> None:
+    for kind in range(weights.shape[1]):
+        weight = 0
+        for node in items_of(part):
+            weight = max(weight, weights[node, kind])
+        highest[part.number, kind] = weight

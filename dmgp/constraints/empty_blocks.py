@@ -11,6 +11,8 @@ from dmgp.blocks.rating import INSIDE
 
 def fill_empty_blocks(partition: Partition) -> None:
     """Move the least attached nodes out of the most populous blocks. Collective."""
+    if (partition.room < partition.limits).any(axis=1).all():
+        return  # Every block has weight.
     for must_fit in (True, False):
         counts = partition.comm.sum(np.bincount(partition.blocks, minlength=partition.k))
         if counts.all():

@@ -3,6 +3,8 @@
 import importlib
 import pkgutil
 
+import numpy.ma  # noqa: F401  (np.unique would import it in the middle of a phase)
+
 import dmgp
 from dmgp.comm.communicator import Communicator
 from dmgp.jit.cache import cache_folder, exposed_folder

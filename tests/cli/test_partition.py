@@ -190,3 +190,19 @@ def test_the_launch_scripts(tmp_path):
         cwd=tmp_path,
     )
     assert (tmp_path / "a b").read_text() == (tmp_path / "c").read_text()
+
+
+def test_no_module_is_imported_in_the_middle_of_partitioning():
+    """An import is serial, and on a cluster every rank asks the file system for it."""
+    program = """if True:
+        import sys, dmgp
+        from dmgp.driver.run import Run
+        original = Run._partition
+        def watched(*arguments):
+            before = set(sys.modules)
+            original(*arguments)
+            print(sorted(set(sys.modules) - before))
+        Run._partition = watched
+        dmgp.partition("gen:rgg,n=2^16", 8)
+    """
+    assert run(sys.executable, "-c", program).stdout == "[]\n"
