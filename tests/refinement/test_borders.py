@@ -150,6 +150,15 @@ def test_a_stray_piece_joins_a_neighbour_that_has_room(comm, limit, pieces):
     assert pieces_per_block(matrix, partition.block_ids()).tolist() == pieces
 
 
+def test_anchored_borders_do_not_drift_for_nothing(comm):
+    matrix, start = shuffled(samples.grid(200, 1), np.arange(200, dtype=np.int32) // 50)
+    pulls = (np.arange(200) == 0).astype(np.int64)
+    graph, limits = Graph(slice_of(comm, matrix)), np.full((4, 1), 60)
+    partition = Partition(graph, start, limits, 0, Anchors(start, pulls, 1))
+    smoothing(PLANS["minimum cuts"])(partition)
+    assert np.array_equal(partition.blocks, start)
+
+
 def test_a_box_is_halved_by_a_plane(comm):
     cuts = [partition_on(comm, box(30), 2, seed=seed)[1]["cut"] for seed in range(3)]
     assert np.median(cuts) == 900

@@ -42,7 +42,9 @@ def smooth(partition: Partition, plan: Smoothing, floors: I64Table, seed: int) -
     for _ in range(plan.min_cut_rounds):
         draft.play_round(cut_faces, plan.depth)
     draft.play_round(absorb_strays)
-    if draft.cost() + _eviction_cost(partition, draft.room) <= before:
+    after = draft.cost() + _eviction_cost(partition, draft.room)
+    # Most pulls are rounded to 0, so borders would drift from their old places at no cost.
+    if after < before or (after == before and not partition.is_anchored()):
         band.hand_back(draft.view.blocks)
 
 
