@@ -4,12 +4,13 @@ import re
 from types import SimpleNamespace
 
 import numpy as np
-from jobs import dmgp
+from jobs import ROOT, dmgp
 
 from dmgp.c_library.compiling import prototypes
 from dmgp.c_library.entry import enter
 from dmgp.c_library.interface import Interface
 
+PROGRAMS = ROOT / "tests/c_library/programs"
 USUAL = Interface()
 OK, ERROR_INPUT, ERROR_MEMORY, ERROR = 1, -2, -3, -4
 _REALS = ("tpwgts", "ubvec", "itr", "xyz")

@@ -34,7 +34,7 @@ def answer(call: Call, request: Request) -> tuple[I64, int]:
     if not request.n:
         return np.empty(0, np.int64), 0
     graph, goal = request.graph, request.goal
-    if not call.comm.max(int(graph.node_weights is not None)):
+    if not call.comm.max(0 if graph.node_weights is None else request.owned):
         goal = goal.without_weights()
         graph = replace(graph, node_weights=np.ones((request.owned, goal.kinds), np.int8))
     blocks = goal.open_blocks(request.n)

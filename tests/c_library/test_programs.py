@@ -2,20 +2,20 @@
 
 import re
 import shlex
+import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import samples
-from c_calls import build
+from c_calls import PROGRAMS, build
 from jobs import BIN, OPEN_MPI, dmgp, names_in, run
 
 from dmgp.c_library.entry import CALLS
+from dmgp.jit.cache import cache_folder
 
 pytestmark = [pytest.mark.process, pytest.mark.cluster]
 
-PROGRAMS = Path(__file__).with_name("programs")
 STRICT = ["-Wall", "-Wextra", "-Werror"]
 # The C compiler, the Fortran compiler and the launcher.
 MPIS = {
@@ -102,6 +102,21 @@ def test_gpmetis(preloaded, grid):
     done = run("gpmetis", path, 4, env=preloaded)
     assert f"Edgecut: {cut}," in done.stdout and not done.stderr
     assert np.loadtxt(f"{path}.part.4", int).tolist() == blocks
+
+
+def test_a_cold_cache_is_announced_and_the_command_fills_it(preloaded, grid, tmp_path):
+    where = {"DMGP_CACHE_DIR": shutil.copytree(cache_folder(), tmp_path / "cache")}
+
+    def forget_a_kernel():
+        for path in tmp_path.glob("cache/*/dmgp.blocks.anchors.*"):
+            path.unlink()
+
+    forget_a_kernel()
+    done = run("gpmetis", grid[0], 4, env=preloaded | where)
+    assert done.stderr.startswith("dmgp: METIS_PartGraphKway: compiling ")
+    forget_a_kernel()
+    dmgp("c-library", tmp_path / "dmgp", env=where)
+    assert run("gpmetis", grid[0], 4, env=preloaded | where).stderr == ""
 
 
 def test_a_program_that_is_itself_python(prefix):

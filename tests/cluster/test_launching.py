@@ -36,6 +36,13 @@ def test_a_wheel_runs_outside_the_checkout(from_wheel, tmp_path, check):
     check(2, "MPICH")
 
 
+def test_a_wheel_builds_the_c_library(from_wheel, tmp_path):
+    run(from_wheel / "dmgp", "c-library", "c", cwd=tmp_path)
+    (tmp_path / "path.graph").write_text("4 3\n2\n1 3\n2 4\n3\n")
+    env = {"LD_PRELOAD": tmp_path / "c/lib/libdmgp.so", "DMGP_VERBOSE": 1}
+    assert "cut 1," in run("gpmetis", tmp_path / "path.graph", 2, env=env).stderr
+
+
 def test_a_git_url_runs_on_the_systems_mpi(from_git, tmp_path, check):
     env = AS_ROOT | {"DMGP_PYTHON": from_git / "python", "PATH": "/usr/bin:/bin"}
     run(ROOT / "launch/mpirun", "-n", 2, "--oversubscribe", "--", *JOB, cwd=tmp_path, env=env)
