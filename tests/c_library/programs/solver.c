@@ -105,6 +105,10 @@ int main(int argc, char **argv) {
 
   graph_calls();
   mesh_calls();
+  feclearexcept(FE_ALL_EXCEPT);
+  feenableexcept(FE_INEXACT); /* No call could avoid this one. */
+  assert(plain_call() == METIS_OK);
+  fedisableexcept(FE_INEXACT);
   if (rank == ranks - 1) adjncy[0] = N;
   assert(plain_call() == METIS_ERROR_INPUT);
 
