@@ -48,7 +48,7 @@ def test_halo_and_clustering(on_ranks):
 
 def test_contraction_to_wide_coarse_ids(on_ranks):
     coarse_of = np.arange(1500) * 7 % 1000
-    members = sp.eye_array(1000, dtype=np.int64).tocsr()[coarse_of]
+    members = sp.csr_array(sp.identity(1000, np.int64))[coarse_of]
     expected = (members.T @ MATRIX @ members).toarray() * (1 - np.eye(1000, dtype=np.int64))
     volumes = np.diff(MATRIX.indptr) @ members
 

@@ -147,7 +147,7 @@ def test_a_raw_file_beside_hdf5_must_be_whole(comm, tmp_path):
 @pytest.mark.mpi
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_matrix_may_be_symmetric_up_to_rounding(on_ranks, error_on_ranks, dtype):
-    scaling = sp.diags_array(np.random.default_rng(0).uniform(0.1, 1, 60).astype(dtype))
+    scaling = sp.csr_array(sp.diags(np.random.default_rng(0).uniform(0.1, 1, 60).astype(dtype)))
     matrix = (scaling @ MATRIX.astype(dtype) @ scaling).tocsr()
     assert (matrix != matrix.T).nnz
     for graph in on_ranks(lambda comm: read_any(comm, matrix), (1, 3)):
