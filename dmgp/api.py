@@ -10,8 +10,12 @@ from dmgp.runtime.progress import Progress
 from dmgp.settings import resolve
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
+
+    PerNode = str | os.PathLike[str] | ArrayLike | Mapping[Any, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,10 @@ class Result:
     blocks: NDArray[np.int32]
     """The block of each of this rank's nodes, from 0 to k − 1."""
     nodes: NDArray[Any]
-    """Their ids, ascending: positions in the graph, or an edge list's own ids or names."""
+    """Their ids, ascending: positions in the graph, or an edge list's own ids or names.
+
+    For a NetworkX graph they are its labels, in its own order.
+    """
     cut: int | float
     """The weight of the edges between blocks. A float only if edge weights are fractional."""
     imbalance: float
@@ -31,6 +38,10 @@ class Result:
     report: dict[str, Any] = field(repr=False)
     """Sizes, times, levels and settings, as `dmgp partition --report` writes them."""
 
+    def as_dict(self) -> dict[Any, int]:
+        """This rank's blocks, by their nodes' ids, names or labels."""
+        return dict(zip(self.nodes.tolist(), self.blocks.tolist(), strict=True))
+
 
 def partition(
     graph: Any,
@@ -38,9 +49,9 @@ def partition(
     *,
     comm: Any = None,
     config: str | os.PathLike[str] | None = None,
-    initial: str | os.PathLike[str] | ArrayLike | None = None,
-    fixed: str | os.PathLike[str] | ArrayLike | None = None,
-    node_weights: str | os.PathLike[str] | ArrayLike | None = None,
+    initial: PerNode | None = None,
+    fixed: PerNode | None = None,
+    node_weights: PerNode | None = None,
     **settings: Any,
 ) -> Result:
     """Split a graph into k balanced blocks with a small cut. Collective over `comm`.
@@ -48,14 +59,16 @@ def partition(
     The same graph, k and settings give the same partition on any number of ranks and threads.
 
     Args:
-        graph: A path or generator such as "gen:grid,n=2^20", a `GraphFile`, this rank's `CSR` or
-            `Edges`, or a symmetric SciPy sparse matrix of edge weights. Rank 0 passes the matrix;
-            each rank that passes it too gets all blocks, and one that passes None gets none.
+        graph: A path or generator such as "gen:grid,n=2^20", a `GraphFile`, or this rank's `CSR`,
+            `Edges` or `Mesh`. Or a whole graph: a symmetric SciPy sparse matrix of edge weights, a
+            NetworkX graph, or an array or tensor of shape (2, m). Rank 0 passes that; each rank
+            that passes it too gets all blocks, and one that passes None gets none.
         k: The number of blocks, at most the number of nodes.
         comm: An mpi4py communicator, by default the world. Only a duplicate of it is used.
         config: A TOML file of settings.
         initial: A partition to start from and stay close to: a file, or the blocks of this rank's
-            nodes. The ranks' arrays, joined in rank order, cover all nodes in order.
+            nodes. The ranks' arrays, joined in rank order, cover all nodes in order. With a
+            NetworkX graph it may be a dictionary by label.
         fixed: The block that each node must be in, or −1 if it is free, in the forms of `initial`.
         node_weights: One weight or one row of weights per node, in the forms of `initial`.
         **settings: Such as preset, epsilon, seed and threads. They override the file, which
@@ -69,12 +82,16 @@ def partition(
     with progress.timed("startup"):
         from dmgp.comm.job import private_communicator
         from dmgp.driver.run import Run
+        from dmgp.io.formats.other_libraries import translate
 
     with private_communicator(comm) as private:
         with private.agreed_errors():
             resolved = resolve(config, settings)
         run = Run(private, k, resolved, progress)
-        run.partition(graph, initial, node_weights, fixed)
+        graph, per_node = translate(
+            private, graph, initial=initial, node_weights=node_weights, fixed=fixed
+        )
+        run.partition(graph, **per_node)
         blocks, nodes = run.for_caller(graph)
         report = run.report()
     return Result(blocks, nodes, report["cut"], report["imbalance"], report["feasible"], report)

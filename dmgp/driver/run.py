@@ -20,7 +20,8 @@ from dmgp.graph.distributed import Graph
 from dmgp.graph.names import Names
 from dmgp.graph.ownership import balanced_ranges, move_values, redistribute
 from dmgp.io.accept.loaded import Loaded
-from dmgp.io.reading import is_matrix, read_fixed, read_graph, read_initial
+from dmgp.io.formats.other_libraries import WholeGraph
+from dmgp.io.reading import is_whole, read_fixed, read_graph, read_initial
 from dmgp.jit.arrays import I32, I64, Array
 from dmgp.jit.threads import using_threads
 from dmgp.mesh.elements import Elements
@@ -78,9 +79,10 @@ class Run:
 
     def for_caller(self, source: Any) -> tuple[I32, Array]:
         """The blocks and ids of the nodes that the caller holds."""
-        if is_matrix(source):
+        if is_whole(source):
             blocks = self._everywhere(wanted=source is not None)
-            return blocks, np.arange(len(blocks))
+            labels = source.labels if isinstance(source, WholeGraph) else None
+            return blocks, np.arange(len(blocks)) if labels is None else labels
         if self.names is not None:
             return self.blocks, self.names.as_array()
         first = self._ranges[self.comm.rank]

@@ -47,12 +47,17 @@ def integers(
     return array
 
 
+def as_array(values: Any, name: str) -> Array:
+    """Also from a PyTorch tensor that has a gradient, or lies on another device."""
+    try:
+        return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+
+
 def numbers(values: Any, name: str, dimensions: tuple[int, ...] = (1,), lowest: int = 0) -> Array:
     """The values as an array, checked to be finite and at least `lowest`. Not a copy."""
-    try:
-        array = np.asarray(values)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    array = as_array(values, name)
     if array.dtype.kind not in "biuf":
         raise InputError(
             f"{name} must be an array of numbers of at most 64 bits, not {array.dtype}"

@@ -20,7 +20,8 @@ from dmgp.io.detection import locate
 from dmgp.io.file_options import check_format_takes, checked_options
 from dmgp.io.files.archives import find_source
 from dmgp.io.files.copies import check_same_input
-from dmgp.io.formats.in_memory import read_csr, read_matrix
+from dmgp.io.formats.in_memory import read_csr, read_whole
+from dmgp.io.formats.other_libraries import WholeGraph
 from dmgp.jit.arrays import I32, Array
 from dmgp.runtime.progress import Progress
 
@@ -32,15 +33,15 @@ _MODULES = {
 }
 
 
-def is_matrix(graph: Any) -> bool:
-    """None stands for the matrix that rank 0 holds."""
-    return graph is None or hasattr(graph, "tocsr")
+def is_whole(graph: Any) -> bool:
+    """Whether rank 0 holds all of the graph. None stands for its graph."""
+    return graph is None or isinstance(graph, WholeGraph) or hasattr(graph, "tocsr")
 
 
 def read_graph(
     comm: Communicator, graph: Any, progress: Progress, node_weights: Any = None
 ) -> Loaded:
-    """Read a path, a generator, a GraphFile, a CSR, Edges, a Mesh or a SciPy matrix. Collective.
+    """Read a path, a generator, a GraphFile, a CSR, Edges, a Mesh or a whole graph. Collective.
 
     `node_weights` is a file, or an array over the caller's nodes.
     """
@@ -57,7 +58,7 @@ def read_graph(
         elif isinstance(graph, Mesh):
             loaded = _reader("mesh_arrays", progress).read_mesh(comm, graph, progress)
         else:
-            loaded = read_matrix(comm, graph, progress)
+            loaded = read_whole(comm, graph, progress)
         _weigh_nodes(loaded, graph, node_weights, progress)
     if loaded.loops or loaded.repeats:
         progress.say(
@@ -82,7 +83,7 @@ def _read_blocks(
     loaded: Loaded, source: Any, given: Any, name: str, k: int, progress: Progress, partial: bool
 ) -> I32 | None:
     comm = loaded.rows.comm
-    if (given := _agreed_values(comm, given, name, is_matrix(source))) is None:
+    if (given := _agreed_values(comm, given, name, is_whole(source))) is None:
         return None
     with progress.timed("read"):
         if isinstance(given, Path):
@@ -97,7 +98,7 @@ def _weigh_nodes(loaded: Loaded, source: Any, given: Any, progress: Progress) ->
     comm, name = loaded.rows.comm, "node_weights"
     if not comm.max(int(given is not None)):
         return
-    given = _agreed_values(comm, [] if given is None else given, name, is_matrix(source))
+    given = _agreed_values(comm, [] if given is None else given, name, is_whole(source))
     if isinstance(given, Path):
         name = str(given)
         weights = _reader("node_weights", progress).read_node_weights(loaded, given, progress)
@@ -142,12 +143,13 @@ def _agreed_graph(comm: Communicator, graph: Any, node_weights: Any) -> Any:
             kind = repr(graph)
         elif isinstance(graph, CSR | Edges | Mesh):
             kind = type(graph).__name__
-        elif is_matrix(graph):
-            kind = "a matrix or None"
+        elif is_whole(graph):
+            kind = "a whole graph or None"
         else:
             raise InputError(
-                "the graph must be a path, a SciPy sparse matrix, or a dmgp.GraphFile, CSR, "
-                f"Edges or Mesh, not {type(graph).__name__}"
+                "the graph must be a path, a SciPy sparse matrix, a NetworkX graph, an array of "
+                "shape (2, m), or a dmgp.GraphFile, CSR, Edges or Mesh, "
+                f"not {type(graph).__name__}"
             )
         own = getattr(graph, "element_weights" if isinstance(graph, Mesh) else "node_weights", None)
         if node_weights is not None and own is not None:

@@ -9,7 +9,7 @@ from dmgp.comm.communicator import Communicator
 from dmgp.errors import InputError
 from dmgp.graph.checking import integers
 from dmgp.graph.slice import Slice
-from dmgp.inputs import CSR
+from dmgp.inputs import CSR, Edges
 from dmgp.io.accept.arrays import (
     agreed_columns,
     agreed_ranges,
@@ -22,6 +22,7 @@ from dmgp.io.accept.arrays import (
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.rows import Rounding, accept_rows
 from dmgp.io.accept.weights import Scaled, scale_node_weights, to_integers
+from dmgp.io.formats.other_libraries import WholeGraph
 from dmgp.jit.arrays import Array, narrowest
 from dmgp.runtime.progress import Progress
 
@@ -51,11 +52,29 @@ def read_csr(
     return accept_rows(graph, origin, progress, symmetrize=False, advice=advice, rounding=rounding)
 
 
-def read_matrix(comm: Communicator, matrix: Any, progress: Progress) -> Loaded:
-    """Read the root's SciPy matrix. The other ranks pass the same one, or None."""
+def read_whole(comm: Communicator, graph: Any, progress: Progress) -> Loaded:
+    """Read the root's matrix or WholeGraph. The other ranks pass the same one, or None."""
+    if not comm.max(int(isinstance(graph, WholeGraph))):
+        return _read_matrix(comm, graph, progress)
+    from dmgp.io.formats.edge_arrays import read_edges
+
+    mine = graph.fingerprint() if isinstance(graph, WholeGraph) else None
+    if (roots := comm.broadcast(mine)) is None or comm.max(
+        int(graph is not None and mine != roots)
+    ):
+        raise InputError(
+            "rank 0 must pass the whole graph, and the others the same one or None; "
+            "pass each rank's share of the edges as dmgp.Edges"
+        )
+    return read_edges(
+        comm, graph.edges if comm.is_root else Edges([], [], nodes=roots[0]), progress
+    )
+
+
+def _read_matrix(comm: Communicator, matrix: Any, progress: Progress) -> Loaded:
     with comm.agreed_errors():
         if matrix is None and comm.is_root:
-            raise InputError("rank 0 must pass the matrix")
+            raise InputError("rank 0 must pass the matrix, or whatever holds the whole graph")
         if matrix is not None:
             if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
                 raise InputError(f"the matrix must be square, but has shape {matrix.shape}")
