@@ -16,7 +16,7 @@ from dmgp.graph.ownership import redistribute
 from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import I64, Array, joined, narrowest, offsets_of, row_runs
 from dmgp.jit.column import Column, column, store
-from dmgp.jit.intrinsics import unsigned
+from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline, kernel
 from dmgp.jit.threads import in_parallel
 from dmgp.mesh.elements import Elements
@@ -118,6 +118,18 @@ def _share(keys: I64, start: int, stop: int, low: int, high: int, wanted: int) -
     return wanted <= 0
 
 
+@inline
+def _look_ahead(guests: Guests, meetings: Meetings, position: int) -> None:
+    """Load what later meetings need: first the keys and who has them, then the rest."""
+    places = meetings.places.items
+    if position + 40 < len(places):
+        prefetch(guests.keys, places[unsigned(position + 40)])
+        prefetch(meetings.guest_at, places[unsigned(position + 40)])
+        guest = meetings.guest_at[unsigned(places[unsigned(position + 24)])]
+        for values in (guests.offsets, guests.needs, guests.ids):
+            prefetch(values, guest)
+
+
 @kernel
 def _try_pairs(
     start: int, stop: int, pairs: I64, guests: Guests, meetings: Meetings, out: _Edges
@@ -129,6 +141,7 @@ def _try_pairs(
         if not pairs[node]:
             continue
         for one in range(groups[2 * node], groups[2 * node + 1]):
+            _look_ahead(guests, meetings, one)
             here = places[unsigned(one)]
             a = unsigned(meetings.guest_at[unsigned(here)])
             a_start, a_stop = offsets[a], offsets[a + unsigned(1)]
