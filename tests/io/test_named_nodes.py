@@ -82,6 +82,8 @@ def test_edges_that_are_refused(comm, edges, cause):
         ("wer,wen\nbob,cy\n", {"header": True}, "bob cy", "as a heading"),
         ("from,to\nbob,cy\n", {}, "bob cy", "as a heading; --no-header"),
         ("from,to\nbob,cy\n", {"header": False}, "bob cy from to", ""),
+        ("sep=,\nfrom,to\nbob,cy\ncy,di\n", {}, "bob cy di", "'sep=,' as a heading"),
+        ("Report,\n,\nfrom,to\nbob,cy\ncy,di\n", {}, "bob cy di", "'Report,' as a heading"),
         ("u v\nv w\n", {}, "u v w", "as an edge"),
         ("node1 node2\nnode3 node4\n", {}, "node1 node2 node3 node4", "as an edge"),
         ("who,whom,calls\nbob,cy,3\n", {}, "bob cy", "1 ('who') and 2 ('whom')"),

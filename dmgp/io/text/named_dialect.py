@@ -64,7 +64,8 @@ def sniff_named_edges(source: Source, wanted: Wanted, header: bool | None) -> Di
         return None
     count = _usual_count([fields for _, fields in rows])[0]
     # A title is narrower than the table, or pads its line with empty cells.
-    titles = next((at for at, row in enumerate(rows) if sum(map(bool, row[1])) >= count - 1 > 0), 0)
+    filled = [sum(map(bool, fields)) for _, fields in rows]
+    titles = next((at for at, cells in enumerate(filled) if cells >= max(2, count - 1)), 0)
     titles += len(rows[titles][1]) < count and len(rows) > titles + 1
     if header is None:
         by_name = any(isinstance(column, str) for column in wanted or ())
