@@ -174,6 +174,11 @@ BAD = {
     "nodes are too many|do not fit": ("a.mesh", "1\n1 2 3000000000000\n"),
     "the file is empty": ("a.mesh", ""),
     "meshio cannot read it": ("a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n9"),
+    "promises 2 cells, but has 1": (
+        "a.vtk",
+        "# vtk DataFile Version 2.0\nx\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 3 double\n"
+        "0 0 0 1 0 0 0 1 0\nCELLS 2 6\n2 0 1\n2 1 2\nCELL_TYPES 2\n3\n",
+    ),
     "unpack this": ("a.xdmf.gz", gzip.compress(ONE.encode())),
     "not a readable XDMF file": ("a.xdmf", ONE[:-9]),
     "holds 64.*out of range": ("a.xdmf", triangles(inline([[0, 1, 64]]))),

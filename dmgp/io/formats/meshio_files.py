@@ -1,6 +1,8 @@
 """Gmsh, VTK, Exodus and the other meshes that meshio knows. The root reads and deals them."""
 
 import io
+import mmap
+import re
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
@@ -13,7 +15,7 @@ from dmgp.inputs import GraphFile
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.meshes import Cells, accept_drawn_mesh
 from dmgp.io.files.mesh_kinds import mesh_kind
-from dmgp.io.files.source import Source
+from dmgp.io.files.source import Source, reading
 from dmgp.jit.arrays import Array
 from dmgp.mesh.shapes import shape_of
 from dmgp.runtime.progress import Progress
@@ -51,7 +53,7 @@ def _load(source: Source, progress: Progress) -> Any:
     with redirect_stdout(said := io.StringIO()), redirect_stderr(said), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            mesh = meshio.read(source.path, mesh_kind(source))
+            mesh = meshio.read(source.path, kind := mesh_kind(source))
         except ImportError as error:
             raise InputError(f"{source}: to read it, meshio needs {error.name}") from None
         except (Exception, SystemExit) as error:
@@ -59,7 +61,23 @@ def _load(source: Source, progress: Progress) -> Any:
             raise InputError(f"{source}: meshio cannot read it: {_brief(cause)}") from None
     if complaint := _brief(said.getvalue()):
         progress.say(f"{source}: meshio says: {complaint}")
+    if kind == "vtk":
+        _check_cell_count(source, sum(map(len, mesh.cells)))
     return mesh
+
+
+def _check_cell_count(source: Source, count: int) -> None:
+    """meshio takes a legacy VTK file that ends within its last section for a smaller mesh."""
+    with (
+        reading(source),
+        open(source.path, "rb") as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+    ):
+        promised = [int(each) for each in re.findall(rb"\nCELL_TYPES +(\d{1,18})", data)]
+    if promised and count < promised[0]:
+        raise InputError(
+            f"{source}: it promises {promised[0]:,} cells, but has {count:,}; is it truncated?"
+        )
 
 
 def _brief(text: str) -> str:
