@@ -179,6 +179,8 @@ BAD = {
         "# vtk DataFile Version 2.0\nx\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 3 double\n"
         "0 0 0 1 0 0 0 1 0\nCELLS 2 6\n2 0 1\n2 1 2\nCELL_TYPES 2\n3\n",
     ),
+    "the file ends too soon": ("a.ply", "ply\nformat ascii 1.0\n"),
+    "ends too soon; is it truncated": ("a.off", "OFF\n"),
     "unpack this": ("a.xdmf.gz", gzip.compress(ONE.encode())),
     "not a readable XDMF file": ("a.xdmf", ONE[:-9]),
     "holds 64.*out of range": ("a.xdmf", triangles(inline([[0, 1, 64]]))),

@@ -14,6 +14,7 @@ from dmgp.errors import InputError
 from dmgp.inputs import GraphFile
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.accept.meshes import Cells, accept_drawn_mesh
+from dmgp.io.files.endless import no_endless_reading
 from dmgp.io.files.mesh_kinds import mesh_kind
 from dmgp.io.files.source import Source, reading
 from dmgp.jit.arrays import Array
@@ -53,7 +54,8 @@ def _load(source: Source, progress: Progress) -> Any:
     with redirect_stdout(said := io.StringIO()), redirect_stderr(said), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            mesh = meshio.read(source.path, kind := mesh_kind(source))
+            with no_endless_reading("meshio"):
+                mesh = meshio.read(source.path, kind := mesh_kind(source))
         except ImportError as error:
             raise InputError(f"{source}: to read it, meshio needs {error.name}") from None
         except (Exception, SystemExit) as error:
