@@ -32,7 +32,10 @@ _FEWEST_SWEEPS, _MOST_SWEEPS, _MOST_TINY_SWEEPS = 10, 50, 500
 _VISITS_PER_CUT_ARC, _SAMPLED_NODES = 3, 512
 # Where the layout itself has to change, the search runs so many times as long.
 _LAYOUT_SWEEPS = 4
-_COARSE_CLOSING_SWEEPS, _FINAL_CLOSING_SWEEPS = 3, 200
+# With so many nodes per block, a level is fine enough to meet the limits. An overload that is left
+# to the input level would leave it in single nodes, and here it does in clumps.
+_EXACT_NODES = 300
+_COARSE_CLOSING_SWEEPS, _EXACT_CLOSING_SWEEPS, _FINAL_CLOSING_SWEEPS = 3, 30, 200
 # Patches are only there to balance. Melting lets old blocks find cuts that suit new weights.
 _PATCHING, _WARM, _MELTING = 0.4, 0.8, 2.0
 _CALM = 0.3
@@ -83,17 +86,24 @@ class ConstrainedSchedule(Schedule):
 
     def cooling(self, partition: Partition, attempt: int | None) -> Cooling:
         """`attempt` is given on the coarsest level. Collective."""
-        connected, is_last = self.settings.connected, partition.graph is self.finest
-        closing = _FINAL_CLOSING_SWEEPS if is_last else _COARSE_CLOSING_SWEEPS
+        connected, (closing, exact) = self.settings.connected, self._closing(partition)
         if not self.is_small(partition):
-            return Cooling(_FEWEST_SWEEPS, _PATCHING, _CALM, closing, is_last, connected)
+            return Cooling(_FEWEST_SWEEPS, _PATCHING, _CALM, closing, exact, connected)
         sweeps = self._sweeps(partition)
         if attempt is not None and (connected or partition.is_anchored()):
             sweeps *= _LAYOUT_SWEEPS
         # A chain-like graph melts for good, so the first attempt only shifts its borders.
         if attempt and partition.is_anchored():
-            return Cooling(sweeps, _MELTING, 0.0, closing, is_last, connected)
-        return Cooling(sweeps, _WARM, _CALM, closing, is_last, connected)
+            return Cooling(sweeps, _MELTING, 0.0, closing, exact, connected)
+        return Cooling(sweeps, _WARM, _CALM, closing, exact, connected)
+
+    def _closing(self, partition: Partition) -> tuple[int, bool]:
+        """How many sweeps may go into the last overload, and whether it outweighs any cut."""
+        if partition.graph is self.finest:
+            return _FINAL_CLOSING_SWEEPS, True
+        if self.is_small(partition) and partition.graph.n >= _EXACT_NODES * partition.k:
+            return _EXACT_CLOSING_SWEEPS, True
+        return _COARSE_CLOSING_SWEEPS, False
 
     def _sweeps(self, partition: Partition) -> int:
         """They take their number from the iterations of Jet, which they replace."""
