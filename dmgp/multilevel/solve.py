@@ -21,6 +21,7 @@ from dmgp.settings import Settings
 # Whether connected blocks can be balanced is decided by their first layout, so after a near
 # miss others are tried.
 _FRESH_LAYOUTS, _HOPELESS_EXCESS = 3, 0.05
+_PRICE_UNITS, _MOST_EDGE_WEIGHT = 1 << 13, 1 << 40
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,16 @@ def solve(
     graph: Graph, balance: Balance, start: Start, settings: Settings, progress: Progress
 ) -> Solution:
     """Collective."""
+    if start.price and (factor := _magnification(graph, start.price)) > 1:
+        dearer = replace(start, price=factor * start.price)
+        solution = solve(graph.magnified(factor), balance, dearer, settings, progress)
+        best, unbalanced = (
+            each and start.partition(graph, each.block_ids(), balance.limits, settings.seed, 0)
+            for each in (solution.partition, solution.unbalanced)
+        )
+        assert best is not None
+        return Solution(best, solution.levels, unbalanced)
+
     multilevel, best = Multilevel(graph, balance, start, settings, progress), None
     if start.blocks is not None:
         best = start.partition(graph, start.blocks, balance.limits, settings.seed, 0)
@@ -53,6 +64,11 @@ def solve(
         ):
             return Solution(packed, multilevel.levels, best)
     return Solution(best, multilevel.levels)
+
+
+def _magnification(graph: Graph, price: float) -> int:
+    """Nodes share the price of migration in whole edge weights, so a thin cut needs finer units."""
+    return int(min(_PRICE_UNITS / price, _MOST_EDGE_WEIGHT // max(1, graph.total_edge_weight)))
 
 
 def _connected(best: Partition, multilevel: Multilevel, start: Start) -> Solution:

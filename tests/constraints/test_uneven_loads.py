@@ -213,3 +213,11 @@ def test_annealing_gives_one_answer_on_any_ranks(on_ranks, monkeypatch, way):
     )
     assert_all_equal(results)
     assert_balanced(results[0], weights, 12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_thin_cut_still_feels_the_price_of_migration(comm, seed):
+    ids = np.random.default_rng(seed).permutation(2000)
+    ring, places = samples.undirected(2000, ids, np.roll(ids, 1)), np.argsort(ids)
+    _, report = partition_on(comm, ring, 4, 1 + (places < 300), initial=places // 500, seed=seed)
+    assert report["feasible"] and report["cut"] == 4 and report["moved_share"] < 0.2
