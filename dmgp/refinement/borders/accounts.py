@@ -46,11 +46,14 @@ class Budget(NamedTuple):
     seed: int
 
 
-def open_accounts(band: Band, blocks: I32, k: int) -> Accounts:
-    """Parts are in proportion to the arcs that end in a block. Collective."""
+def open_accounts(band: Band, blocks: I32, k: int, claims: I32) -> Accounts:
+    """Parts are in proportion to the arcs that end in a block. Collective.
+
+    Unless `claims` is empty, it says for each owned node how many times its arcs count.
+    """
     graph, patches = band.graph, band.patches
     touched, counts = np.empty(graph.owned, np.int32), np.empty(graph.owned, np.int64)
-    lengths = _count_by_block(patches, graph.adjacency, blocks, k, touched, counts)
+    lengths = _count_by_block(patches, graph.adjacency, blocks, k, claims, touched, counts)
     touched, counts = join_runs([touched, counts], patches.borders[:-1], lengths)
     before, totals = graph.comm.scan(sum_by(touched, counts.reshape(-1, 1), k).ravel())
     stretches = np.empty((len(touched), 2))
@@ -139,17 +142,18 @@ def _dealt(amount: int, share: float, coin: float, luck: float) -> int:
 
 @parallel
 def _count_by_block(
-    patch: Part, graph: Adjacency, blocks: I32, k: int, touched: I32, counts: I64
+    patch: Part, graph: Adjacency, blocks: I32, k: int, claims: I32, touched: I32, counts: I64
 ) -> int:
     """List the patch's blocks and the arcs to them, from its start; return how many."""
     arcs, found, count = scratch(patch, k, np.int64), scratch(patch, k + 1, np.int32), 0
     for node in items_of(patch):
+        claim = claims[node] if claims.size else 1
         for arc in arcs_of(graph.offsets, node):
             block = blocks[graph.neighbours[arc]]
             if not arcs[unsigned(block)]:
                 found[count] = block
                 count += 1
-            arcs[unsigned(block)] += 1
+            arcs[unsigned(block)] += claim
     # A patch of a few hubs has no space for so many accounts, and rests.
     count *= count <= patch.stop - patch.start
     for account in range(count):

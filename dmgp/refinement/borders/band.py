@@ -28,6 +28,7 @@ from dmgp.jit.vectors import Cells, cells, copied, filled, prefix_sums, put, rea
 
 # A block's faces share this many labels, or fewer if the table of all labels would get longer.
 _LABELS_PER_BLOCK, _MAX_LABELS = 16, 1 << 14
+MAX_NODES = 2**32 - 2
 _OUTSIDE = 0  # The tag of a node outside the band.
 
 
@@ -48,9 +49,12 @@ class Band:
     """The nodes within `depth` edges of a border. Every call is collective.
 
     `patches` divides the band's owned nodes. A patch has about `patch_size` of them, or one face.
+    A face with more than `largest_patch` nodes is cut into runs of ids.
     """
 
-    def __init__(self, partition: Partition, depth: int, patch_size: int) -> None:
+    def __init__(
+        self, partition: Partition, depth: int, patch_size: int, largest_patch: int = MAX_NODES
+    ) -> None:
         level, comm = partition.graph, partition.comm
         self._partition, per_block = partition, _labels_per_block(partition.k)
         tags = filled(level.local, _OUTSIDE, np.uint32)
@@ -65,7 +69,7 @@ class Band:
         _number(even_parts(len(nodes)), self._nodes, shifts, tags, ids)
         level.halo.update(tags, nodes)
 
-        borders = _borders_near(starts, np.arange(0, starts[-1] + patch_size, patch_size))
+        borders = _patch_borders(starts, patch_size, largest_patch)
         ranges = _borders_near(borders, np.arange(comm.size + 1) * starts[-1] // comm.size)
         first, stop = ranges[comm.rank : comm.rank + 2]
         self.patches = Parts(np.unique(borders.clip(first, stop)) - first)
@@ -168,6 +172,13 @@ def _grow(partition: Partition, tags: U32, per_block: int, depth: int) -> tuple[
         _inherit_faces(level.parts_of(nodes), level.adjacency, tags, nodes, faces)
         put(tags, nodes, faces)
     return nodes, faces
+
+
+def _patch_borders(face_starts: I64, size: int, largest: int) -> I64:
+    wanted = np.arange(0, face_starts[-1] + size, size)
+    near = _borders_near(face_starts, wanted)
+    cuts_face = (abs(near - wanted) > largest // 2) & (wanted < face_starts[-1])
+    return np.where(cuts_face, wanted, near)
 
 
 def _borders_near(borders: I64, wanted: I64) -> I64:

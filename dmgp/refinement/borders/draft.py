@@ -42,7 +42,11 @@ class Draft:
         graph, origins = band.graph, band.ties.origins
         shown = copied(graph.halo.extend(origins))
         self.view = View(graph.adjacency, graph.node_weights, band.ties, copied(origins), shown)
-        self._accounts = open_accounts(band, shown, partition.k)
+        self.deal(np.empty(0, np.int32))
+
+    def deal(self, claims: I32) -> None:
+        """Share out the blocks among the patches anew, as in `open_accounts`."""
+        self._accounts = open_accounts(self.band, self.view.shown, len(self.room), claims)
 
     def play_round(self, search: Callable[..., I64], *arguments: Any) -> None:
         """Run a parallel kernel on each patch. It takes the view, the budget and the arguments."""
