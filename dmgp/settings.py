@@ -13,6 +13,7 @@ from typing import Any
 from dmgp.errors import InputError
 
 SPARSIFIERS = ("threshold", "uniform", "forest-fire", "weighted-forest-fire", "none")
+OBJECTIVES = ("cut", "volume")
 _BALANCED = ("weights", "nodes", "edges")
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -39,6 +40,8 @@ _METIS_OPTIONS = {
     "ubvec": "epsilon, which is ubvec - 1",
     "tpwgts": "targets",
     "contig": "connected",
+    "objtype": "objective",
+    "minconn": "few_neighbours",
     "ncuts": "cycles",
     "niter": "jet_iterations",
     "itr": "migration_cost, which falls as itr rises",
@@ -122,7 +125,10 @@ class Settings:
     balance: tuple[str, ...] = _setting(
         ("weights",), _names_of(one_of("weights", "nodes", "edges"))
     )
+    min_fill: float = _setting(0.0, real_number(0, 1))
     connected: bool = _setting(False, one_of(True, False))
+    objective: str = _setting("cut", one_of(*OBJECTIVES))
+    few_neighbours: bool = _setting(False, one_of(True, False))
     migration_cost: float = _setting(1.0, real_number(0, 1000))
 
     nodes_per_block: int = _setting(160, whole_number(2, 10**6))

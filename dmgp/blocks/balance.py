@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain, cycle
+from itertools import chain, cycle, repeat
 from typing import Any
 
 import numpy as np
 
 from dmgp.errors import InputError
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import F64, I64, F64Table, I64Table
+from dmgp.jit.arrays import F64, I64, Array, F64Table, I64Table
 from dmgp.settings import Settings
 
 # A block that will be split again may use this share of its slack. Its parts need the rest.
@@ -24,6 +24,7 @@ class Balance:
     shares: F64Table  # Of the total weight.
     ideals: I64Table  # The share, rounded up.
     limits: I64Table
+    floors: I64Table  # The least that a block may weigh.
     scales: tuple[float, ...] = ()  # Weights are the user's times these. Empty if all are 1.
     bulky_kinds: tuple[int, ...] = ()  # The kinds of weight in which the input has bulky nodes.
 
@@ -46,10 +47,12 @@ class Balance:
                 f"but nodes have {len(totals)} weight(s)"
             )
         columns = np.broadcast_to(targets, (k, len(totals))).T
-        kinds = map(_share_out, columns, totals.tolist(), cycle(epsilons))
-        shares, ideals, limits = map(np.column_stack, zip(*kinds, strict=True))
+        kinds = map(
+            _share_out, columns, totals.tolist(), cycle(epsilons), repeat(settings.min_fill)
+        )
+        shares, ideals, limits, floors = map(np.column_stack, zip(*kinds, strict=True))
         named = (scales if name == "weights" else [1.0] for name in settings.balance)
-        return cls(shares, ideals, limits, tuple(chain(*named)) if scales else ())
+        return cls(shares, ideals, limits, floors, tuple(chain(*named)) if scales else ())
 
     @property
     def k(self) -> int:
@@ -62,12 +65,11 @@ class Balance:
 
     def overloads(self, weights: I64Table) -> list[str]:
         """A sentence for each of these block weights that is above its limit."""
-        return [
-            f"block {block} weighs {self.in_user_units(weights[block, kind], kind):,}"
-            f"{f' in weight {kind + 1}' * (weights.shape[1] > 1)}, "
-            f"above its limit of {self.in_user_units(self.limits[block, kind], kind):,}"
-            for block, kind in np.argwhere(weights > self.limits).tolist()
-        ]
+        return self._breaches(weights, weights > self.limits, self.limits, "above its limit")
+
+    def underloads(self, weights: I64Table) -> list[str]:
+        """A sentence for each of these block weights that is below its floor."""
+        return self._breaches(weights, weights < self.floors, self.floors, "below its minimum")
 
     def in_user_units(self, weight: int, kind: int) -> int | float:
         """A scaled weight keeps the digits that rounding its nodes has left alone."""
@@ -78,10 +80,13 @@ class Balance:
         """The report's keys on how well these block weights meet the limits."""
         overweight = (weights - self.ideals) / np.maximum(self.ideals, 1)
         imbalances = overweight.max(axis=0).clip(0).tolist()
-        violations = [*self.overloads(weights), *other_violations]
+        violations = [*self.overloads(weights), *self.underloads(weights), *other_violations]
+        exact_shares = self.shares * weights.sum(axis=0)
+        fills = np.divide(weights, exact_shares, np.ones(weights.shape), where=exact_shares > 0)
         return {
             "imbalance": max(imbalances),
             "imbalances": imbalances,
+            "min_fill": round(float(fills.min()), 12),
             "feasible": not violations,
             "violations": violations,
         }
@@ -100,23 +105,41 @@ class Balance:
         """The limits of the blocks after this many halvings."""
         if depth >= self.depth:
             return self.limits
-        borders = self.borders(depth)
-        ideals = np.add.reduceat(self.ideals.astype(float), borders[:-1])
-        return as_weights(ideals + _EARLY_SLACK * (self.capacities(borders) - ideals))
+        return self._early(self.limits, depth)
+
+    def floors_at(self, depth: int) -> I64Table:
+        """The floors of the blocks after this many halvings."""
+        return self.floors if depth >= self.depth else self._early(self.floors, depth)
+
+    def _early(self, bounds: I64Table, depth: int) -> I64Table:
+        starts = self.borders(depth)[:-1]
+        ideals, sums = (np.add.reduceat(a.astype(float), starts) for a in (self.ideals, bounds))
+        return as_weights(ideals + _EARLY_SLACK * (sums - ideals))
+
+    def _breaches(self, weights: I64Table, broken: Array, bounds: I64Table, how: str) -> list[str]:
+        return [
+            f"block {block} weighs {self.in_user_units(weights[block, kind], kind):,}"
+            f"{f' in weight {kind + 1}' * (weights.shape[1] > 1)}, "
+            f"{how} of {self.in_user_units(bounds[block, kind], kind):,}"
+            for block, kind in np.argwhere(broken).tolist()
+        ]
 
 
-def _share_out(targets: F64, total: int, epsilon: float) -> tuple[F64, I64, I64]:
-    """The shares, ideals and limits in one kind of weight."""
+def _share_out(targets: F64, total: int, epsilon: float, fill: float) -> tuple[F64, I64, I64, I64]:
+    """The shares, ideals, limits and floors in one kind of weight."""
     # Exact arithmetic on the decimals that the user wrote: 1.03 · 100 is 103, not a hair less.
     sizes, size_of_block, counts = np.unique(targets, return_inverse=True, return_counts=True)
     exact = np.array([Fraction(str(size)) for size in sizes.tolist()])
     shares = exact / (exact * counts.astype(object)).sum()
     ideals = -(-shares * total // 1)
     limits = np.minimum((1 + Fraction(str(epsilon))) * ideals // 1, total)
+    # Rounded up, the floors might add up to more than there is.
+    floors = np.minimum(-(-Fraction(str(fill)) * ideals // 1), shares * total // 1)
     return (
         shares.astype(float)[size_of_block],
         ideals.astype(np.int64)[size_of_block],
         limits.astype(np.int64)[size_of_block],
+        floors.astype(np.int64)[size_of_block],
     )
 
 

@@ -88,6 +88,11 @@ class Partition:
         """The weight beyond the limits, as a share of the total."""
         return -float((np.minimum(self.room, 0) * self.graph.weight_scales).sum())
 
+    def shortfall(self, floors: I64Table) -> float:
+        """The weight that is missing to these floors, as a share of the total."""
+        missing = np.maximum(floors - (self.limits - self.room), 0)
+        return float((missing * self.graph.weight_scales).sum())
+
     def eviction_share(self) -> float:
         """The share of the edge weight that rebalancing is expected to add to the cut."""
         return 2 * _EVICTION_COST * self.excess()

@@ -31,7 +31,7 @@ def _step(partition: Partition, caution: float, seed: int) -> None:
     moves = partition.rated_moves(positions_of(partition.ratings.heats, 0, FULL_HEAT))
     sources = partition.blocks[moves.nodes].astype(np.int32)
     ample = (room > (0.1 + 0.9 * caution) * np.maximum(room.mean(axis=0), 0)).all(axis=1)
-    distances = _distances(partition, sources, moves.targets, ample)
+    distances = distances_to(partition, sources, moves.targets, ample)
     overloaded = room.min(axis=1) < 0
     if (distances[overloaded] == _UNREACHABLE).all():
         rebalance(partition, 1, seed)  # The room lies in another component of the graph.
@@ -45,7 +45,7 @@ def _step(partition: Partition, caution: float, seed: int) -> None:
     partition.move(moves)
 
 
-def _distances(
+def distances_to(
     partition: Partition, sources: np.ndarray, targets: np.ndarray, goals: np.ndarray
 ) -> I64:
     """For each block, how many borders lie between it and the nearest goal."""

@@ -2,10 +2,12 @@
 
 from dmgp.blocks.partition import Partition
 from dmgp.constraints.connectivity import connect
+from dmgp.constraints.floors import grow_light_blocks
 from dmgp.constraints.rebalancing import rebalance
 from dmgp.jit.hashing import subseed
 from dmgp.multilevel.schedule import (
     CONNECTING_ROUNDS,
+    FILLING_STEPS,
     FINAL_REBALANCING_ROUNDS,
     Schedule,
 )
@@ -27,6 +29,7 @@ def refine(partition: Partition, schedule: Schedule, seed: int, *, settled: bool
     smoothings = schedule.smoothings(partition)
     holds_auction = not (settled or smoothings) and schedule.holds_auction(partition)
     if holds_auction and _auctioned(partition, schedule, seed):
+        _fill(partition, schedule)
         return
     if connects:
         connect(partition, CONNECTING_ROUNDS, seed)
@@ -35,10 +38,16 @@ def refine(partition: Partition, schedule: Schedule, seed: int, *, settled: bool
         jet(partition, cooling, seed, may_jump=not settings.connected)
     if settings.propagation_rounds and not settled:
         propagate_labels(partition, settings.propagation_rounds, seed)
+    _fill(partition, schedule)
     for number, plan in enumerate(smoothings):
         smooth(partition, plan, schedule.floors(partition), subseed(seed, "smooth", number))
     if connects:
         connect(partition, CONNECTING_ROUNDS, seed)
+
+
+def _fill(partition: Partition, schedule: Schedule) -> None:
+    if schedule.settings.min_fill:
+        grow_light_blocks(partition, schedule.demanded_floors(partition), FILLING_STEPS)
 
 
 def _auctioned(partition: Partition, schedule: Schedule, seed: int) -> bool:

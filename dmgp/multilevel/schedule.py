@@ -16,6 +16,7 @@ from dmgp.coarsening.level import CoarseningPlan
 from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import I64Table
 from dmgp.refinement.auction import can_hold_auction
+from dmgp.refinement.borders.band import MAX_NODES
 from dmgp.refinement.borders.smoothing import Smoothing
 from dmgp.settings import Settings
 
@@ -53,10 +54,10 @@ _MOSTLY_CUT, _ROUNDS_TO_EMERGE = 0.5, 6
 _EVEN_DEGREES = 2
 # The share of the edge weight that is cut, times a block's width. Solid meshes have half of this.
 _SOLID_CUT = 1.2
-# A face is searched on one thread, and ids in a band have 32 bits.
-_MAX_BORDER, _MAX_BAND = 1 << 22, 2**32 - 2
+# A face is searched on one thread.
+_MAX_BORDER = 1 << 22
 # Seams between patches hamper the search, but one of this size takes a thread milliseconds.
-_PATCH_NODES = 4096
+PATCH_NODES = 4096
 # Patches exchange their moves after this many sweeps, or after more to keep the rounds few.
 _SWEEPS_PER_ROUND, _MAX_ROUNDS = 4, 16
 # The first temperature, as a share of a node's ties. At twice this, a grid's blocks would dissolve.
@@ -69,6 +70,7 @@ _THIN_CUT, _SHORT_BORDER = 0.035, 1500
 # Meeting the constraints. The input level has the last word, so it tries for longer.
 FINAL_REBALANCING_ROUNDS = 12
 CONNECTING_ROUNDS, FINAL_CONNECTING_ROUNDS = 4, 40
+FILLING_STEPS, FINAL_FILLING_STEPS, TOPPING_ROUNDS = 6, 60, 4
 
 
 class Schedule:
@@ -148,28 +150,37 @@ class Schedule:
     def smoothings(self, partition: Partition) -> list[Smoothing]:
         """One for each band that is cut out of the level, one after the other. Collective."""
         settings, level = self.settings, partition.graph
-        if not self._has_borders(partition):
+        if not self.has_borders(partition):
             return []
         cut_share = partition.cut() / max(1, level.total_edge_weight)
         border = cut_share * level.m / partition.k  # In edges, for each block.
-        if border > _MAX_BORDER or level.n > _MAX_BAND:
+        if border > _MAX_BORDER or level.n > MAX_NODES:
             return []
         rounds = min(-(-settings.sweeps // _SWEEPS_PER_ROUND), _MAX_ROUNDS)
         cooling = _cooling(_ANNEALING, rounds * -(-settings.sweeps // rounds))
         temperatures = np.reshape(cooling, (rounds, -1))
         is_cheap = cut_share < _THIN_CUT and border < _SHORT_BORDER
         if not settings.min_cuts:
-            return [Smoothing(1, _PATCH_NODES, temperatures, int(is_cheap))]
+            return [Smoothing(1, PATCH_NODES, temperatures, int(is_cheap))]
         depth = 4 if is_cheap else 2
-        return [Smoothing(depth, 4 * _PATCH_NODES, temperatures, 2)] * settings.min_cuts
+        return [Smoothing(depth, 4 * PATCH_NODES, temperatures, 2)] * settings.min_cuts
 
     def floors(self, partition: Partition) -> I64Table:
-        """Smoothing drains no block below this: half of its share, or less if limits are loose."""
+        """Smoothing drains no block below its floor, nor below about half of its share."""
         limits = partition.limits.astype(float)
         shares = limits * partition.graph.total_node_weight / np.maximum(limits.sum(axis=0), 1)
-        return as_weights(np.maximum(shares - limits / 2, np.minimum(shares, 1)))
+        halves = as_weights(np.maximum(shares - limits / 2, np.minimum(shares, 1)))
+        return (
+            np.maximum(halves, self.demanded_floors(partition))
+            if self.settings.min_fill
+            else halves
+        )
 
-    def _has_borders(self, partition: Partition) -> bool:
+    def demanded_floors(self, partition: Partition) -> I64Table:
+        """What the setting `min_fill` asks of the level's blocks."""
+        return self.balance.floors_at((partition.k - 1).bit_length())
+
+    def has_borders(self, partition: Partition) -> bool:
         """Whether the blocks are like bodies in space, with few nodes near their surface."""
         finest, level = self.finest, partition.graph
 
