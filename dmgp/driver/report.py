@@ -12,6 +12,7 @@ from dmgp.io.accept.loaded import Loaded
 from dmgp.jit.arrays import I32
 from dmgp.multilevel.cycle import PHASES
 from dmgp.multilevel.finish import fragments_of
+from dmgp.multilevel.objectives import is_tuned
 from dmgp.multilevel.solve import Solution
 from dmgp.runtime.machine import peak_memory_bytes, versions
 from dmgp.runtime.progress import Progress
@@ -28,6 +29,12 @@ def describe_partition(
     ]
     report = {"n": graph.n, "m": graph.m, "k": balance.k, "cut": cut}
     report |= balance.verdict(balance.limits - partition.room, broken)
+    if is_tuned(settings):
+        from dmgp.blocks.faces import faces_between
+
+        faces = faces_between(partition)
+        report["communication_volume"] = faces.volume
+        report["max_neighbours"] = int(faces.neighbours.max())
     if settings.connected:
         roots = np.count_nonzero(graph_components(graph) == graph.owned_ids())
         report["graph_components"] = graph.comm.sum(int(roots))

@@ -25,7 +25,7 @@ from dmgp.io.reading import is_whole, read_fixed, read_graph, read_initial
 from dmgp.jit.arrays import I32, I64, Array
 from dmgp.jit.threads import using_threads
 from dmgp.mesh.elements import Elements
-from dmgp.multilevel.solve import solve
+from dmgp.multilevel.objectives import import_tuning, pursue
 from dmgp.multilevel.start import Migration, Start
 from dmgp.runtime.machine import choose_threads
 from dmgp.runtime.progress import Progress
@@ -74,6 +74,7 @@ class Run:
             given = read_initial(loaded, source, initial, self.k, self.progress)
             pinned = read_fixed(loaded, source, fixed, self.k, self.progress)
             import_sparsifier(self.settings)
+            import_tuning(self.settings)
             load_kernels(self.comm, self.progress, *PARTITIONING)
             self._partition(loaded, given, pinned, migration)
 
@@ -120,7 +121,7 @@ class Run:
             if migration is not None:
                 sizes = move_values(comm, migration.sizes, self._ranges, graph.ranges)
                 start = start.priced(graph, migration._replace(sizes=sizes))
-            solution = solve(graph, balance, start, settings, progress)
+            solution = pursue(graph, balance, start, settings, progress)
             partition = solution.partition
             self.blocks = move_values(comm, partition.block_ids(), graph.ranges, self._ranges)
             cut = loaded.in_user_units(partition.cut())
