@@ -32,6 +32,7 @@ def evaluate(graph: Graph, blocks: I32, balance: Balance) -> dict[str, Any]:
         return comm.sum(np.bincount(occurrences, minlength=k)).tolist()
 
     weights = comm.sum(sum_by(blocks, graph.node_weights, k))
+    neighbours = per_block(pairs // k)
     single = weights.shape[1] == 1
     return {
         "n": graph.n,
@@ -41,13 +42,14 @@ def evaluate(graph: Graph, blocks: I32, balance: Balance) -> dict[str, Any]:
         **balance.verdict(weights),
         "boundary_nodes": int(sums[:, _BOUNDARY].sum()),
         "communication_volume": int(sums[:, _VOLUME].sum()),
+        "max_neighbours": max(neighbours),
         "blocks": {
             "nodes": per_block(blocks),
             "weight": (weights[:, 0] if single else weights).tolist(),
             "limit": (balance.limits[:, 0] if single else balance.limits).tolist(),
             "boundary_nodes": sums[:, _BOUNDARY].tolist(),
             "communication_volume": sums[:, _VOLUME].tolist(),
-            "neighbours": per_block(pairs // k),
+            "neighbours": neighbours,
             "components": per_block(blocks[components(graph, everywhere) == graph.owned_ids()]),
         },
     }

@@ -80,9 +80,11 @@ def _as_tables(scores: dict[str, Any], is_mesh: bool) -> str:
         ("blocks", scores["k"]),
         ("cut", scores["cut"]),
         ("imbalance", ", ".join(f"{imbalance:.2%}" for imbalance in scores["imbalances"])),
+        ("lowest fill", f"{scores['min_fill']:.2%}"),
         ("within the limits", "yes" if scores["feasible"] else "no"),
         (f"boundary {nodes}", scores["boundary_nodes"]),
         ("communication volume", scores["communication_volume"]),
+        ("most neighbours", scores["max_neighbours"]),
     ]
     columns = scores["blocks"]
     names = ["block", *(name.replace("_", " ").replace("nodes", nodes) for name in columns)]

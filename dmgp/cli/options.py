@@ -130,6 +130,12 @@ balance_options = _stacked(
         metavar="LIST",
         help="What to balance: any of weights, nodes, edges.  [default: weights]",
     ),
+    click.option(
+        "--min-fill",
+        type=float,
+        metavar="F",
+        help="Every block weighs at least F times its share.  [default: 0]",
+    ),
 )
 
 threads_option = click.option(

@@ -12,7 +12,7 @@ from dmgp.cli.options import PATH, balance_options, graph_argument, threads_opti
 from dmgp.cli.outputs import Outputs
 from dmgp.cli.session import INFEASIBLE, complain, session
 from dmgp.inputs import GraphFile
-from dmgp.settings import PRESETS, SPARSIFIERS, resolve
+from dmgp.settings import OBJECTIVES, PRESETS, SPARSIFIERS, resolve
 
 _VIOLATIONS_SHOWN = 5
 
@@ -22,6 +22,17 @@ _VIOLATIONS_SHOWN = 5
 @click.option("-k", type=int, required=True, metavar="K", help="The number of blocks.")
 @balance_options
 @click.option("--connected", is_flag=True, default=None, help="Make every block connected.")
+@click.option(
+    "--objective",
+    type=click.Choice(OBJECTIVES),
+    help="What to minimise: the cut, or the communication volume.  [default: cut]",
+)
+@click.option(
+    "--few-neighbours",
+    is_flag=True,
+    default=None,
+    help="Lower the largest number of blocks that a block touches.",
+)
 @click.option(
     "--fixed", type=PATH, metavar="FILE", help="The block that each node must be in, or -1."
 )
@@ -134,6 +145,11 @@ def _summarize(report: dict[str, Any], outputs: Outputs, verbosity: int) -> None
         )
     if verbosity >= 0 and "moved_weight" in report:
         print(f"moved {report['moved_weight']:,} of weight ({report['moved_share']:.2%})")
+    if verbosity >= 0 and "max_neighbours" in report:
+        print(
+            f"communication volume {report['communication_volume']:,}, "
+            f"at most {report['max_neighbours']:,} neighbour(s) per block"
+        )
     if verbosity >= 0 and report.get("graph_components", 1) > 1:
         print(f"the graph has {report['graph_components']:,} components, which blocks may span")
     if verbosity >= 0:

@@ -44,6 +44,10 @@ def test_evaluation_matches_scipy(on_ranks):
     )
     assert scores["blocks"]["weight"] == loads.tolist()
     assert scores["blocks"]["neighbours"] == (members.T @ touches > 0).sum(axis=1).tolist()
+    assert scores["max_neighbours"] == max(scores["blocks"]["neighbours"])
+    assert scores["min_fill"] == pytest.approx(
+        (loads / np.outer([1] * 29 + [11], weights.sum(axis=0) / 40)).min()
+    )
     assert scores["blocks"]["components"] == pieces_per_block(matrix, blocks).tolist()
 
 

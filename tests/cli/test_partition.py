@@ -206,3 +206,17 @@ def test_no_module_is_imported_in_the_middle_of_partitioning():
         dmgp.partition("gen:rgg,n=2^16", 8)
     """
     assert run(sys.executable, "-c", program).stdout == "[]\n"
+
+
+def test_the_report_and_evaluate_agree_on_what_a_solver_pays(graph, tmp_path):
+    wishes = "--objective", "volume", "--few-neighbours", "--min-fill", 0.98
+    done = dmgp(
+        "partition", graph, "-k", 9, *wishes, "--report", "r.json", "-o", "out", cwd=tmp_path
+    )
+    report = json.loads((tmp_path / "r.json").read_text())
+    strict = dmgp("evaluate", graph, "out", "--min-fill", 1, "--json", cwd=tmp_path)
+    scores = json.loads(strict.stdout)
+    for key in ("cut", "communication_volume", "max_neighbours", "min_fill"):
+        assert report[key] == scores[key]
+    assert f"communication volume {scores['communication_volume']:,}" in done.stdout
+    assert report["min_fill"] >= 0.98 and "below its minimum of 544" in scores["violations"][0]
