@@ -13,7 +13,7 @@ from dmgp.blocks.bulky import bulky_above
 from dmgp.constraints.excerpt import Excerpt
 from dmgp.constraints.prices import Prices, adjust
 from dmgp.constraints.sweeps import Rules, Search, new_search, survey, sweep
-from dmgp.jit.arrays import F64, I32, I64, I64Table
+from dmgp.jit.arrays import F64, I32, I64, F64Table, I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.kernels import kernel
 
@@ -104,6 +104,7 @@ class _Annealer:
         )
         self.prices = Prices(
             room=room,
+            most_room=_most_room(excerpt),
             markups=np.zeros(room.shape),
             stiffness=np.tile(stiffness, (len(room), 1)),
             nudges=np.maximum(_NUDGE * self._limits, 1),
@@ -140,6 +141,13 @@ def _attainable(room: I64Table) -> I64Table:
     """Where the blocks are overloaded as a whole, the most to be had is a nearly even overload."""
     lacking = np.maximum(-room.astype(object).sum(axis=0), 0)
     return room - (-2 * lacking // len(room)).astype(np.int64)
+
+
+def _most_room(excerpt: Excerpt) -> F64Table:
+    """The cut alone would let the others' slack swallow a block, so each keeps half its share."""
+    limits = excerpt.limits.astype(float)
+    fill = (limits - excerpt.room.clip(0)).sum(axis=0) / np.maximum(limits.sum(axis=0), 1)
+    return np.where(fill > 0, limits * (1 - fill / 2), -1)
 
 
 def _typical_weights(excerpt: Excerpt) -> F64:

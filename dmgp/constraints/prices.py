@@ -21,6 +21,7 @@ class Prices(NamedTuple):
     """Tables have a row per block and a column per kind of weight."""
 
     room: I64Table
+    most_room: F64Table  # A block with more than this in every kind gives up no node.
     markups: F64Table  # In units of weight.
     stiffness: F64Table
     nudges: F64  # By kind. Any overload counts as at least this much, so that none is ignored.
@@ -36,6 +37,14 @@ def charge(prices: Prices, weights: I64Table, node: int, block: int, sign: int) 
         before, after = max(strain, 0.0), max(strain + sign * weights[node, kind], 0.0)
         total += prices.stiffness[block, kind] * (after - before) * (after + before)
     return total / 2
+
+
+@inline
+def is_drained(prices: Prices, block: int) -> bool:
+    drained = True
+    for kind in range(prices.room.shape[1]):
+        drained &= prices.room[unsigned(block), kind] > prices.most_room[unsigned(block), kind]
+    return drained
 
 
 @inline

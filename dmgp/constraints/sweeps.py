@@ -6,7 +6,7 @@ import numpy as np
 
 from dmgp.blocks.rating import fits
 from dmgp.constraints.excerpt import Excerpt
-from dmgp.constraints.prices import Prices, charge, transfer
+from dmgp.constraints.prices import Prices, charge, is_drained, transfer
 from dmgp.graph.adjacency import arcs_of, degree_of
 from dmgp.graph.detours import Detours, is_spare
 from dmgp.jit.arrays import F64, I64, U32, Bools
@@ -98,6 +98,8 @@ def sweep(excerpt: Excerpt, search: Search, prices: Prices, rules: Rules) -> int
                 inside += excerpt.pulls[node] * (excerpt.homes[node] == source)
                 outside += excerpt.pulls[node] * (excerpt.homes[node] != source)
             if outside < inside - allowance or search.members[source] == 1:
+                continue
+            if is_drained(prices, source):
                 continue
             target, tie = _best_target(excerpt, search, prices, rules, node, inside - allowance)
             if target == source or (

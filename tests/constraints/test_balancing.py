@@ -6,6 +6,8 @@ from oracles import (
     limit_of,
 )
 
+from dmgp.constraints.annealing import anneal
+from dmgp.constraints.cooling import Cooling
 from dmgp.constraints.empty_blocks import fill_empty_blocks
 from dmgp.constraints.packing import pack
 from dmgp.constraints.rebalancing import rebalance
@@ -39,3 +41,10 @@ def test_empty_blocks_get_the_least_attached_nodes(after):
     matrix = samples.side_by_side(samples.clique(20), samples.no_edges(3))
     blocks = after(fill_empty_blocks, matrix, np.full(23, 2), 4, 23)
     assert blocks.tolist() == [2] * 20 + [0, 1, 3]
+
+
+def test_annealing_lets_the_slack_of_many_blocks_swallow_none(after):
+    matrix, points = samples.shuffled_grid(12, 12, 12)
+    cooling, tiles = Cooling(300, 0.8, 0.3, 3, True, False), samples.tiles(points, 27)
+    blocks = after(lambda p: anneal(p, cooling, 1, 10**6, 1), matrix, tiles, 27, 90)
+    assert np.bincount(blocks).min() >= 64 // 2 - 1
