@@ -42,6 +42,10 @@ class Options:
             settings["jet_iterations"] = min(niter, _MOST_ITERATIONS)
         if not self._is_recursive and self._get("CONTIG", 0, 1):
             settings["connected"] = True
+        if not self._is_recursive and self._get("MINCONN", 0, 1):
+            settings["few_neighbours"] = True
+        if self.is_volume:
+            settings["objective"] = "volume"
         return settings
 
     def _get(self, name: str, lowest: int, highest: int | None = None) -> Any:

@@ -56,13 +56,15 @@ def test_the_partition_is_dmgps(comm, interface, base, capfd):
 
 
 def test_options_become_settings(settings_of):
-    recursive, contig = "METIS_PartGraphRecursive", metis_options(CONTIG=1)
+    recursive, all_on = "METIS_PartGraphRecursive", metis_options(CONTIG=1, MINCONN=1, OBJTYPE=1)
     assert settings_of().epsilon == 0.03
     assert settings_of(name=recursive).epsilon == 0.001
     assert settings_of(name=recursive, ncon=2).epsilon == 0.01
     assert settings_of(ubvec=1.05).epsilon == 0.05
-    assert settings_of(options=contig).connected
-    assert not settings_of(name=recursive, options=contig).connected
+    found = settings_of(options=all_on)
+    assert (found.connected, found.few_neighbours, found.objective) == (True, True, "volume")
+    found = settings_of(name=recursive, options=all_on)
+    assert (found.connected, found.few_neighbours, found.objective) == (False, False, "cut")
     found = settings_of(options=metis_options(UFACTOR=70, NCUTS=3, NITER=20, SEED=-2))
     assert (found.epsilon, found.cycles, found.jet_iterations) == (0.07, 3, 20)
     assert found.seed == 2**64 - 2
