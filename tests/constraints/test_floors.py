@@ -41,9 +41,7 @@ def test_topping_up_moves_only_what_is_missing(after):
 
 
 ISLANDS = sp.block_diag([samples.grid(side, 7) for side in (90, 40, 3, 1, 11)], format="csr")
-STAR = sp.csr_array(
-    sp.block_array([[None, np.ones((1, 900))], [np.ones((900, 1)), None]]), dtype=int
-)
+STAR = sp.csr_array(sp.bmat([[None, np.ones((1, 900))], [np.ones((900, 1)), None]]), dtype=int)
 
 
 @pytest.mark.parametrize("preset", ["fast", "default"])
