@@ -45,6 +45,6 @@ def test_empty_blocks_get_the_least_attached_nodes(after):
 
 def test_annealing_lets_the_slack_of_many_blocks_swallow_none(after):
     matrix, points = samples.shuffled_grid(12, 12, 12)
-    cooling, tiles = Cooling(300, 0.8, 0.3, 3, True, False), samples.tiles(points, 27)
+    cooling, tiles = Cooling(2000, 1.5, 0.3, 3, True, False), samples.tiles(points, 27)
     blocks = after(lambda p: anneal(p, cooling, 1, 10**6, 1), matrix, tiles, 27, 90)
     assert np.bincount(blocks).min() >= 64 // 2 - 1
