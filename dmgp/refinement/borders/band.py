@@ -6,12 +6,9 @@ border between two blocks, and whole faces form patches. A patch belongs to one 
 which can search it sequentially. Patches do not depend on who owned their nodes before.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dmgp.blocks.partition import Partition
-from dmgp.blocks.rating import FULL_HEAT
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_around, prefetch_rows
 from dmgp.graph.distributed import Graph
 from dmgp.graph.slice import Slice
@@ -20,29 +17,14 @@ from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.gaps import copy_runs
 from dmgp.jit.grouping import group_by
 from dmgp.jit.intrinsics import unsigned
-from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import Parts, even_parts
 from dmgp.jit.vectors import Cells, cells, copied, filled, prefix_sums, put, read, take
+from dmgp.refinement.borders.layers import OUTSIDE, grow, labels_per_block
+from dmgp.refinement.borders.ties import NO_TIES, Ties
 
-# A block's faces share this many labels, or fewer if the table of all labels would get longer.
-_LABELS_PER_BLOCK, _MAX_LABELS = 16, 1 << 14
 MAX_NODES = 2**32 - 2
-_OUTSIDE = 0  # The tag of a node outside the band.
-
-
-class Ties(NamedTuple):
-    """What a node of the band is tied to, besides its neighbours in the band."""
-
-    origins: I32  # Its block when the band was cut out,
-    holds: I64  # and the weight of its edges that leave the band, all of which end in that block.
-    homes: I32  # These three are empty if the level has no anchors, or no fixed nodes.
-    pulls: I64
-    fixed: Bools
-
-
-_NO_TIES = Ties(*(np.empty(0, kind) for kind in (np.int32, np.int64, np.int32, np.int64, bool)))
 
 
 class Band:
@@ -56,11 +38,11 @@ class Band:
         self, partition: Partition, depth: int, patch_size: int, largest_patch: int = MAX_NODES
     ) -> None:
         level, comm = partition.graph, partition.comm
-        self._partition, per_block = partition, _labels_per_block(partition.k)
-        tags = filled(level.local, _OUTSIDE, np.uint32)
+        self._partition, per_block = partition, labels_per_block(partition.k)
+        tags = filled(level.local, OUTSIDE, np.uint32)
         # A fixed node on a border is no seed, but the edges to it must lie in the band.
         depth = max(depth, partition.fixed is not None)
-        nodes, faces = _grow(partition, tags, per_block, depth)
+        nodes, faces = grow(partition, tags, per_block, depth)
 
         own_starts, order = group_by(faces, partition.k * per_block + 1)
         before, sizes = comm.scan(np.diff(own_starts))
@@ -96,7 +78,7 @@ class Band:
         rows = Slice(
             level.comm, ranges, offsets, neighbours, weights, take(level.node_weights, nodes)
         )
-        ties = _NO_TIES._replace(
+        ties = NO_TIES._replace(
             origins=copied(take(partition.blocks, nodes), np.int32), holds=holds
         )
         if partition.is_anchored():
@@ -113,7 +95,7 @@ class Band:
         self._route = rows.comm.route(np.diff(ids.searchsorted(rows.ranges)))
         # A step costs more than its bytes, so all that a node has travels in one table.
         used = {
-            name: tie for name, tie in ties._asdict().items() if tie is not getattr(_NO_TIES, name)
+            name: tie for name, tie in ties._asdict().items() if tie is not getattr(NO_TIES, name)
         }
         arrived = self._route.send(
             np.column_stack([ids, rows.degrees(), *used.values(), rows.node_weights])
@@ -136,44 +118,6 @@ class Band:
         return ties._replace(**{name: new.astype(old.dtype) for (name, old), new in columns})
 
 
-@inline
-def tie_to(ties: Ties, node: int, block: int) -> int:
-    """The weight of the node's ties to this block."""
-    weight = ties.holds[unsigned(node)] * (ties.origins[unsigned(node)] == block)
-    if ties.homes.size:
-        weight += ties.pulls[unsigned(node)] * (ties.homes[unsigned(node)] == block)
-    return weight
-
-
-@inline
-def all_ties(ties: Ties, node: int) -> int:
-    return ties.holds[unsigned(node)] + (ties.pulls[unsigned(node)] if ties.pulls.size else 0)
-
-
-def _labels_per_block(k: int) -> int:
-    return max(1, min(k, _LABELS_PER_BLOCK, _MAX_LABELS // k))
-
-
-def _grow(partition: Partition, tags: U32, per_block: int, depth: int) -> tuple[I64, I32]:
-    """Tag the band's nodes with their faces, layer by layer. Return both, by ascending node."""
-    level = partition.graph
-    partition.cut()
-    nodes, targets, _ = partition.rated_moves(positions_of(partition.ratings.heats, 0, FULL_HEAT))
-    faces = np.empty(len(nodes), np.int32)
-    _name_faces(even_parts(len(nodes)), nodes, cells(partition.blocks), targets, per_block, faces)
-    put(tags, nodes, faces)
-    reached = filled(level.local if depth else 0, False, bool)
-    for _ in range(depth):
-        level.halo.update(tags, nodes)
-        _reach_around(level.parts_of(nodes), level.adjacency, nodes, reached)
-        level.halo.hand_over(reached)
-        nodes = positions_of(reached)
-        faces = np.empty(len(nodes), np.int32)
-        _inherit_faces(level.parts_of(nodes), level.adjacency, tags, nodes, faces)
-        put(tags, nodes, faces)
-    return nodes, faces
-
-
 def _patch_borders(face_starts: I64, size: int, largest: int) -> I64:
     wanted = np.arange(0, face_starts[-1] + size, size)
     near = _borders_near(face_starts, wanted)
@@ -184,36 +128,6 @@ def _patch_borders(face_starts: I64, size: int, largest: int) -> I64:
 def _borders_near(borders: I64, wanted: I64) -> I64:
     """The nearest of the ascending `borders` to each wanted one."""
     return borders[(borders[:-1] + borders[1:]).searchsorted(2 * wanted)]
-
-
-@parallel
-def _name_faces(
-    part: Part, nodes: I64, blocks: Cells, targets: I32, per_block: int, faces: I32
-) -> None:
-    """Faces are ordered by their lower block, so those of a patch tend to touch each other."""
-    for item in items_of(part):
-        own, other = read(blocks, nodes[item]), targets[item]
-        faces[item] = 1 + min(own, other) * per_block + max(own, other) % per_block
-
-
-@parallel
-def _reach_around(part: Part, graph: Adjacency, nodes: I64, reached: Bools) -> None:
-    for item in range(part.start, part.stop):
-        prefetch_rows(graph, nodes, item)
-        reached[nodes[item]] = True
-        for arc in arcs_of(graph.offsets, nodes[item]):
-            reached[graph.neighbours[arc]] = True
-
-
-@parallel
-def _inherit_faces(part: Part, graph: Adjacency, tags: U32, nodes: I64, faces: I32) -> None:
-    for item in range(part.start, part.stop):
-        prefetch_rows(graph, nodes, item)
-        face = tags[nodes[item]]
-        if face == _OUTSIDE:
-            for arc in arcs_of(graph.offsets, nodes[item]):
-                face = max(face, tags[graph.neighbours[arc]])
-        faces[item] = face
 
 
 @parallel
@@ -233,7 +147,7 @@ def _measure_rows(
         prefetch_around(graph, nodes, item, tags)
         degree = hold = 0
         for arc in arcs_of(graph.offsets, nodes[item]):
-            leaves = tags[graph.neighbours[arc]] == _OUTSIDE
+            leaves = tags[graph.neighbours[arc]] == OUTSIDE
             degree += not leaves
             hold += load(graph.weights, arc) * leaves
         degrees[item], holds[item] = degree, hold
@@ -253,7 +167,7 @@ def _write_rows(
             if end < last:
                 ids[unsigned(end)] = tag - 1
                 store(weights, end, load(graph.weights, arc))
-            end += tag != _OUTSIDE
+            end += tag != OUTSIDE
 
 
 @parallel

@@ -20,7 +20,8 @@ from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.vectors import copied, copy_into
 from dmgp.refinement.borders.accounts import Budget, open_accounts
-from dmgp.refinement.borders.band import Band, Ties, tie_to
+from dmgp.refinement.borders.band import Band
+from dmgp.refinement.borders.ties import Ties, tie_to
 
 
 class View(NamedTuple):

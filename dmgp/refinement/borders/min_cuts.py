@@ -16,7 +16,6 @@ from dmgp.jit.kernels import inline, routine
 from dmgp.jit.parallel import Part, parallel, scratch
 from dmgp.jit.tally import Tally, add_at, find_slot, scratch_tally, table_bits
 from dmgp.refinement.borders.accounts import Budget, fill_purse, free_of, purse_size, settle_purse
-from dmgp.refinement.borders.band import tie_to
 from dmgp.refinement.borders.draft import View, block_of, is_fixed, is_in
 from dmgp.refinement.borders.max_flow import (
     QUEUE_PER_NODE,
@@ -27,6 +26,7 @@ from dmgp.refinement.borders.max_flow import (
     find_min_cut,
 )
 from dmgp.refinement.borders.pieces import Piece, collect, try_to_move, weigh
+from dmgp.refinement.borders.ties import tie_to
 
 # Bounds that keep the work linear: on the corridors' arcs, per arc of the patch, and on each flow.
 _MAX_OVERLAP, _MAX_WAVES = 12, 100

@@ -18,8 +18,8 @@ from dmgp.refinement.borders.accounts import (
     purse_size,
     settle_purse,
 )
-from dmgp.refinement.borders.band import tie_to
 from dmgp.refinement.borders.draft import View, block_of, is_fixed, is_in
+from dmgp.refinement.borders.ties import tie_to
 
 
 class Piece(NamedTuple):

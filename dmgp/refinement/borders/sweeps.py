@@ -24,9 +24,9 @@ from dmgp.refinement.borders.accounts import (
     purse_size,
     settle_purse,
 )
-from dmgp.refinement.borders.band import all_ties, tie_to
 from dmgp.refinement.borders.draft import Draft, View, block_of, is_fixed, is_in
 from dmgp.refinement.borders.noise import EVENING, evening_bar, noise_at
+from dmgp.refinement.borders.ties import all_ties, tie_to
 
 
 class Standings(NamedTuple):

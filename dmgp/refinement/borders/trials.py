@@ -25,12 +25,13 @@ from dmgp.refinement.borders.accounts import (
     purse_size,
     settle_purse,
 )
-from dmgp.refinement.borders.band import Band, tie_to
+from dmgp.refinement.borders.band import Band
 from dmgp.refinement.borders.draft import Draft, View, block_of, is_fixed, is_in
 from dmgp.refinement.borders.noise import evening_bar, noise_at
 from dmgp.refinement.borders.pieces import absorb_strays
 from dmgp.refinement.borders.pins import NO_PINS, Pins, added_volume, count_pins, move_pins
 from dmgp.refinement.borders.sweeps import Sums
+from dmgp.refinement.borders.ties import tie_to
 from dmgp.refinement.borders.tolls import (
     FULL_TOLL,
     NO_TOLLS,
