@@ -10,7 +10,7 @@ from dmgp.graph.adjacency import Adjacency
 from dmgp.graph.ghosts import localize, may_overflow
 from dmgp.graph.halo import Halo
 from dmgp.graph.slice import Share, Slice
-from dmgp.jit.arrays import F64, I64, I64Table, narrowest, offsets_of
+from dmgp.jit.arrays import F64, I64, Array, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.threads import Parts, even_parts, row_parts
@@ -58,14 +58,10 @@ class Graph(Share):
         """The number of local ids: owned nodes and ghosts."""
         return self.owned + self.ghosts
 
-    def magnified(self, factor: int) -> "Graph":
-        """The same graph, with edges that weigh so many times as much."""
+    def reweighted(self, weights: Array, total: int) -> "Graph":
+        """The same graph with other arc weights, whose edges weigh `total` over all ranks."""
         graph = copy(self)
-        graph.total_edge_weight *= factor
-        weights = np.full(len(self.neighbours), factor, narrowest(graph.total_edge_weight))
-        if self.edge_weights is not None:
-            weights *= self.edge_weights.astype(weights.dtype, copy=False)
-        graph.edge_weights = weights
+        graph.edge_weights, graph.total_edge_weight = weights, total
         graph.adjacency = self.adjacency._replace(weights=column(weights))
         return graph
 

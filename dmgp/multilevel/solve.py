@@ -11,6 +11,7 @@ from dmgp.constraints.connectivity import stray_pieces
 from dmgp.constraints.empty_blocks import fill_empty_blocks
 from dmgp.constraints.packing import pack, pack_heavy_nodes
 from dmgp.graph.distributed import Graph
+from dmgp.jit.arrays import narrowest
 from dmgp.jit.hashing import subseed
 from dmgp.multilevel.cycle import Multilevel
 from dmgp.multilevel.finish import best_of, is_sound
@@ -38,7 +39,7 @@ def solve(
     """Collective."""
     if start.price and (factor := _magnification(graph, start.price)) > 1:
         dearer = replace(start, price=factor * start.price)
-        solution = solve(graph.magnified(factor), balance, dearer, settings, progress)
+        solution = solve(_magnified(graph, factor), balance, dearer, settings, progress)
         best, unbalanced = (
             each and start.partition(graph, each.block_ids(), balance.limits, settings.seed, 0)
             for each in (solution.partition, solution.unbalanced)
@@ -69,6 +70,14 @@ def solve(
 def _magnification(graph: Graph, price: float) -> int:
     """Nodes share the price of migration in whole edge weights, so a thin cut needs finer units."""
     return int(min(_PRICE_UNITS / price, _MOST_EDGE_WEIGHT // max(1, graph.total_edge_weight)))
+
+
+def _magnified(graph: Graph, factor: int) -> Graph:
+    total = factor * graph.total_edge_weight
+    weights = np.full(len(graph.neighbours), factor, narrowest(total))
+    if graph.edge_weights is not None:
+        weights *= graph.edge_weights.astype(weights.dtype, copy=False)
+    return graph.reweighted(weights, total)
 
 
 def _connected(best: Partition, multilevel: Multilevel, start: Start) -> Solution:

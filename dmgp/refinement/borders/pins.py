@@ -6,7 +6,6 @@ Each node counts its pins by block in a row of fixed length, which costs a hub n
 With more blocks than counters, they share them by colours that change with each round.
 """
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ import numpy as np
 from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of
 from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import I32, U8, U32, U8Table
-from dmgp.jit.column import column
 from dmgp.jit.intrinsics import signed, unsigned
 from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel
@@ -45,11 +43,9 @@ def weighted_by_volume(graph: Graph) -> Graph:
     """
     roots = np.sqrt(np.maximum(np.diff(graph.offsets), 1), dtype=np.float32)
     shares = graph.halo.extend(np.ceil(_LEAF_WEIGHT / roots).astype(np.uint8))
-    weights, guide = np.empty(len(graph.neighbours), np.uint32), copy.copy(graph)
+    weights = np.empty(len(graph.neighbours), np.uint32)
     total = _weigh_arcs(row_parts(graph.offsets), graph.adjacency, shares, weights).sum()
-    guide.edge_weights, guide.total_edge_weight = weights, graph.comm.sum(int(total)) // 2
-    guide.adjacency = graph.adjacency._replace(weights=column(weights))
-    return guide
+    return graph.reweighted(weights, graph.comm.sum(int(total)) // 2)
 
 
 def count_pins(graph: Graph, blocks: I32, k: int, seed: int) -> Pins:
