@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.blocks.partition import Partition
-from dmgp.graph.adjacency import Adjacency, arcs_of
+from dmgp.graph.inner_rows import copy_inner_rows
 from dmgp.graph.router import Router
 from dmgp.jit.arrays import I32, I64, U32, Array, I64Table, offsets_of
-from dmgp.jit.column import load
 from dmgp.jit.grouping import group_by
-from dmgp.jit.kernels import kernel
 
 
 class Excerpt(NamedTuple):
@@ -98,11 +96,11 @@ class Excerpts:
         before, totals = comm.scan(sizes)
         places = (totals[self._groups] + self._numbers).astype(np.uint32)[partition.blocks]
         places[nodes] = np.arange(len(nodes)) + np.repeat(before - starts[:-1], sizes)
-        around = graph.halo.extend(places), self._groups[partition.blocks_with_ghosts]
+        around = self._groups[partition.blocks_with_ghosts], graph.halo.extend(places)
 
         degrees = graph.degrees_of(nodes)
         arcs = np.empty(degrees.sum(), np.uint32), np.empty(degrees.sum(), np.int64)
-        _copy_rows(graph.adjacency, *around, nodes, degrees, *arcs)
+        copy_inner_rows(graph.adjacency, *around, nodes, degrees, *arcs)
         route = comm.route(np.diff(starts[owners]))
         offsets = offsets_of(route.send(degrees))
         sent = offsets_of(degrees)
@@ -115,23 +113,3 @@ def _take_rows(offsets: I64, neighbours: U32, weights: I64, rows: I64) -> tuple[
     starts = offsets_of(degrees)
     arcs = np.repeat(offsets[rows] - starts[:-1], degrees) + np.arange(starts[-1])
     return starts, neighbours[arcs], weights[arcs]
-
-
-@kernel
-def _copy_rows(
-    graph: Adjacency,
-    places: U32,
-    groups: I32,
-    nodes: I64,
-    degrees: I64,
-    neighbours: U32,
-    weights: I64,
-) -> None:
-    end = 0
-    for position, node in enumerate(nodes):
-        start = end
-        for arc in arcs_of(graph.offsets, node):
-            neighbour = graph.neighbours[arc]
-            neighbours[end], weights[end] = places[neighbour], load(graph.weights, arc)
-            end += groups[neighbour] == groups[node]
-        degrees[position] = end - start

@@ -6,15 +6,13 @@ The initial partition is the case of a single block, which goes to the root.
 import numpy as np
 
 from dmgp.blocks.balance import Balance
-from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_rows
 from dmgp.graph.distributed import Graph
+from dmgp.graph.inner_rows import copy_inner_rows
 from dmgp.graph.router import Router
 from dmgp.initial.piece import Piece
 from dmgp.initial.recursion import halve
-from dmgp.jit.arrays import I32, I64, U32, Array, offsets_of
-from dmgp.jit.column import load
+from dmgp.jit.arrays import I32, Array, offsets_of
 from dmgp.jit.grouping import group_by
-from dmgp.jit.kernels import kernel
 
 
 def split_blocks(
@@ -54,7 +52,9 @@ class Gathered:
         places = graph.halo.extend(self.reply(np.arange(len(self.blocks), dtype=np.uint32)))
         degrees = np.empty(graph.owned, np.int64)
         arcs = np.empty(len(graph.neighbours), np.uint32), np.empty(len(graph.neighbours), np.int64)
-        _inner_rows(graph.adjacency, graph.halo.extend(blocks), places, self._nodes, degrees, *arcs)
+        copy_inner_rows(
+            graph.adjacency, graph.halo.extend(blocks), places, self._nodes, degrees, *arcs
+        )
         counts = np.diff(offsets_of(degrees)[starts[owners]])
         incoming = comm.incoming_counts(counts)
         self.whole = Piece(
@@ -73,25 +73,3 @@ class Gathered:
         values = np.empty(len(self._nodes), answers.dtype)
         values[self._nodes] = self._router.reply(answers)
         return values
-
-
-@kernel
-def _inner_rows(
-    graph: Adjacency,
-    blocks: I32,
-    places: U32,
-    nodes: I64,
-    degrees: I64,
-    neighbours: U32,
-    weights: I64,
-) -> None:
-    """Write the arcs that stay inside a block, with the ids that the block's rank will use."""
-    end = 0
-    for position, node in enumerate(nodes):
-        prefetch_rows(graph, nodes, position)
-        start = end
-        for arc in arcs_of(graph.offsets, node):
-            neighbour = graph.neighbours[arc]
-            neighbours[end], weights[end] = places[neighbour], load(graph.weights, arc)
-            end += blocks[neighbour] == blocks[node]
-        degrees[position] = end - start
