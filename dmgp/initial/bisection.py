@@ -33,9 +33,9 @@ class Batch(NamedTuple):
 
 @allocating_kernel
 def bisect_pieces(
-    whole: Piece, batch: Batch, pieces: I64, attempt: int, sides: U8, scores: F64Table
+    whole: Piece, batch: Batch, pieces: I64, attempt: int, tries: int, sides: U8, scores: F64Table
 ) -> None:
-    """Make one attempt at each of these pieces. Sides are written in the order of the members."""
+    """Make one attempt at each piece, of so many tries. Sides are in the order of the members."""
     for p in pieces:
         start, stop = batch.offsets[p], batch.offsets[p + 1]
         piece = extract(whole, batch.labels, batch.places, batch.members[start:stop])
@@ -44,9 +44,32 @@ def bisect_pieces(
         )
         state = new_bisection(stop - start, len(goal.scales), batch.connected)
         seed = random_bits(batch.seeds[p], attempt)
-        scores[p, 0], scores[p, 1] = _bisect(piece, goal, state, seed)
+        scores[p, 0], scores[p, 1] = _best_of_tries(piece, goal, state, tries, seed)
         for place in range(stop - start):
             sides[start + place] = state.sides[place]
+
+
+@allocating_routine
+def _best_of_tries(piece: Piece, goal: Goal, state: Bisection, tries: int, seed: int) -> Score:
+    """The tries share the piece's own level, which takes two thirds of a bisection's time."""
+    n, kinds = len(piece.node_weights), len(goal.scales)
+    if n > _TINY * kinds:
+        coarse, coarse_of = shrink(piece, goal, _MAX_BULK / kinds**2, seed)
+        coarse_goal = _relaxed(goal, coarse)
+    else:
+        coarse, coarse_of, coarse_goal = piece, np.empty(n, np.uint32), goal
+        for node in range(n):
+            coarse_of[node] = node
+    best, sides = (np.inf, 0), np.empty(len(coarse.node_weights), np.uint8)
+    for number in range(tries):
+        score = _bisect(coarse, coarse_goal, state, random_bits(seed, number))
+        if score < best:
+            best = score
+            for node in range(len(sides)):
+                sides[node] = state.sides[node]
+    for node, coarse_node in enumerate(coarse_of):
+        state.sides[node] = sides[coarse_node]
+    return improve(piece, goal, state)
 
 
 @allocating_routine

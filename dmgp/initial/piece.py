@@ -7,6 +7,7 @@ import numpy as np
 from dmgp.graph.adjacency import arcs_of, bulk_of
 from dmgp.jit.arrays import F64, I32, I64, U32, I64Table
 from dmgp.jit.hashing import random_below
+from dmgp.jit.intrinsics import signed, unsigned
 from dmgp.jit.kernels import allocating_routine, inline, routine
 
 
@@ -35,23 +36,27 @@ def extract(whole: Piece, labels: I32, places: U32, members: I64) -> Piece:
     offsets = np.zeros(len(members) + 2, np.int64)
     node_weights = np.empty((len(members), whole.node_weights.shape[1]), np.int64)
     for place, node in enumerate(members):
-        degree = 0
+        degree, label = 0, labels[node]
         for arc in arcs_of(whole.offsets, node):
-            degree += labels[whole.neighbours[arc]] == labels[node]
+            degree += labels[whole.neighbours[arc]] == label
         offsets[place + 2] = offsets[place + 1] + degree
         for kind in range(node_weights.shape[1]):
             node_weights[place, kind] = whole.node_weights[node, kind]
     arcs = offsets[-1]
     for place in range(len(members), 0, -1):
         offsets[place + 1] = offsets[place]
-    neighbours, weights = np.empty(arcs, np.uint32), np.empty(arcs, np.int64)
+    # Arcs to other pieces all go to one spare place, which is faster than a branch.
+    neighbours, weights = np.empty(arcs + 1, np.uint32), np.empty(arcs + 1, np.int64)
+    offsets[0] = arcs
     for place, node in enumerate(members):
+        label = labels[node]
         for arc in arcs_of(whole.offsets, node):
             neighbour = whole.neighbours[arc]
-            if labels[neighbour] == labels[node]:
-                end = offsets[places[neighbour] + 2]
-                neighbours[end], weights[end] = place, whole.weights[arc]
-                offsets[places[neighbour] + 2] = end + 1
+            is_inner = signed(labels[neighbour] == label)
+            row = unsigned(is_inner * (signed(places[neighbour]) + 2))
+            end = unsigned(offsets[row])
+            neighbours[end], weights[end] = place, whole.weights[arc]
+            offsets[row] += is_inner
     return Piece(offsets[1:], neighbours, weights, node_weights)
 
 

@@ -14,6 +14,9 @@ from dmgp.jit.grouping import group_by, sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.threads import in_parallel, row_parts
 
+# Up to this many attempts share their finest level, and so their thread.
+_TRIES_PER_TASK = 3
+
 
 def halve(
     whole: Piece,
@@ -76,15 +79,17 @@ def _goals(
 
 def _best_sides(whole: Piece, batch: Batch, pieces: I64, attempts: int) -> U8:
     """Bisect the pieces several times; return each one's best sides, in the order of members."""
-    sides = np.zeros((attempts, len(batch.members)), np.uint8)
-    scores = np.zeros((attempts, len(batch.seeds), 2))
+    tasks = -(-attempts // _TRIES_PER_TASK)
+    tries = -(-attempts // tasks)
+    sides = np.zeros((tasks, len(batch.members)), np.uint8)
+    scores = np.zeros((tasks, len(batch.seeds), 2))
     # Bisecting costs about a hundred simple steps per node.
     parts = row_parts(100 * np.append(batch.offsets[pieces], len(batch.members)))
 
     def attempt_part(task: tuple[int, slice]) -> None:
         attempt, part = task
-        bisect_pieces(whole, batch, pieces[part], attempt, sides[attempt], scores[attempt])
+        bisect_pieces(whole, batch, pieces[part], attempt, tries, sides[attempt], scores[attempt])
 
-    in_parallel(attempt_part, list(product(range(attempts), parts)))
+    in_parallel(attempt_part, list(product(range(tasks), parts)))
     best = np.lexsort((scores[..., 1], scores[..., 0]), axis=0)[0]
     return sides[best[batch.labels[batch.members]], np.arange(len(batch.members))]
