@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dmgp.jit.arrays import F64, I64, U32, Array, I64Table
-from dmgp.jit.column import Column, preload
+from dmgp.jit.column import Column, load, preload
 from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline
 
@@ -29,6 +29,16 @@ def arcs_of(offsets: I64, node: int) -> range:
 @inline
 def degree_of(offsets: I64, node: int) -> int:
     return offsets[unsigned(node + 1)] - offsets[unsigned(node)]
+
+
+@inline
+def weighted_degree(graph: Adjacency, node: int) -> int:
+    if not (graph.weights.narrow.size or graph.weights.wide.size):
+        return degree_of(graph.offsets, node)
+    total = 0
+    for arc in arcs_of(graph.offsets, node):
+        total += load(graph.weights, arc)
+    return total
 
 
 @inline
@@ -68,6 +78,14 @@ def prefetch_around(graph: Adjacency, nodes: I64, position: int, values: Array) 
     if graph.scattered and position + 3 < len(nodes):
         for arc in arcs_of(graph.offsets, nodes[unsigned(position + 3)]):
             prefetch(values, graph.neighbours[arc])
+
+
+@inline
+def prefetch_beyond(graph: Adjacency, arc: int, values: Array) -> None:
+    """While visiting rows in long runs, load the value at the head of a later arc."""
+    if graph.scattered:
+        later = min(unsigned(arc) + unsigned(48), unsigned(len(graph.neighbours) - 1))
+        prefetch(values, graph.neighbours[later])
 
 
 @inline

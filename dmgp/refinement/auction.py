@@ -6,6 +6,7 @@ turns, and after each the prices follow the demand, as in Bertsekas's auction al
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from dmgp.jit.gaps import join_runs
 from dmgp.jit.hashing import subseed
 from dmgp.jit.lanes import LANES, MAX_BLOCKS
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import even_parts, thread_count
-from dmgp.jit.vectors import filled, sum_tables
+from dmgp.jit.threads import Parts, even_parts, thread_count
+from dmgp.jit.vectors import sum_tables
 from dmgp.refinement import bidding
 from dmgp.refinement.bidding import ARRIVING, LEAVING, Bids, Market
 
@@ -26,8 +27,6 @@ _TURNS = 4
 # On a large level, runs of ids share a turn, and so their cache lines.
 _FEWEST_RUNS, _LONGEST_RUN = 1 << 14, 64
 _NOISE, _INERTIA = 0.25, 0.3  # In average edges.
-# A price keeps this share of a turn's change. All change at once, so more would overshoot.
-_PRICE_STEP = 0.5
 # While prices are far off, admission holds a block to one part in this many above its limit.
 _OVERLOAD_PARTS = 10
 
@@ -43,17 +42,41 @@ def auction(partition: Partition, temperatures: Sequence[float], seed: int) -> N
 
     The result may be slightly overloaded. Collective.
     """
-    k, bidders = partition.k, _bidders_by_turn(partition, subseed(seed, "turns"))
-    market, prices, changes = _open_market(partition, seed), np.zeros(k), np.empty(k)
+    market, bidders = _open_market(partition, seed), _bidders_by_turn(partition, seed)
+    turns, prices = _plan_turns(partition, bidders), np.zeros(partition.k)
     for step, temperature in enumerate(temperatures):
         market = market._replace(loyalty=1.0 - temperature, seed=subseed(seed, "auction", step))
-        for nodes in bidders:
-            bids, demand = _collect_bids(partition, market, nodes)
-            bidding.clear(demand, partition.room, prices, market.unit_price, changes)
-            _settle(partition, market, _award(market, bids, changes))
-            prices += _PRICE_STEP * changes
-            prices -= prices.min()
-            market.rebates[:k] = prices.max() - prices
+        for turn in turns:
+            changes, demand = np.empty(partition.k), _collect_bids(partition, market, turn)
+            bidding.clear(demand, partition.room, prices, market, changes)
+            _settle(partition, market, *_award(partition, market, turn, changes))
+
+
+class _Turn(NamedTuple):
+    """What is the same in every round. The turns share their working memory."""
+
+    bids: Bids
+    bidding: Parts
+    demands: I64Table  # A row for each thread.
+    adding: Parts  # Its columns.
+    moves: Moves
+    awarding: Parts
+
+
+def _plan_turns(partition: Partition, bidders: list[I64]) -> list[_Turn]:
+    graph, k, most = partition.graph, partition.k, max(map(len, bidders))
+    choices, scores = np.empty((2, most), np.uint8), np.empty((2, most), np.float32)
+    moves = Moves.blank(np.empty(most, np.int64))
+    demands = np.zeros((thread_count(), k * bidding.DEMAND_COLUMNS), np.int64)
+
+    def plan(nodes: I64) -> _Turn:
+        parts = graph.parts_of(nodes, setup=k)
+        rows = demands if len(parts) > 1 else demands[:1]
+        adding = even_parts(rows.shape[1], rows.size // 4, per_thread=1)
+        awarding = even_parts(len(nodes), 3 * len(nodes), per_thread=1, setup=k)
+        return _Turn(Bids(nodes, *choices, *scores), parts, rows, adding, moves, awarding)
+
+    return list(map(plan, bidders))
 
 
 def _bidders_by_turn(partition: Partition, seed: int) -> list[I64]:
@@ -65,7 +88,7 @@ def _bidders_by_turn(partition: Partition, seed: int) -> list[I64]:
         graph.first,
         run,
         _TURNS,
-        seed,
+        subseed(seed, "turns"),
         partition.ratings.fixed,
         turns,
     )
@@ -89,42 +112,35 @@ def _open_market(partition: Partition, seed: int) -> Market:
     )
 
 
-def _collect_bids(partition: Partition, market: Market, nodes: I64) -> tuple[Bids, I64Table]:
-    graph, k, count = partition.graph, partition.k, len(nodes)
-    firsts, seconds = np.empty((2, count), np.uint8)
-    margins, gains = np.empty((2, count), np.float32)
-    bids = Bids(nodes, firsts, seconds, margins, gains)
-
-    parts = graph.parts_of(nodes, setup=k)
-    demands = filled(
-        (thread_count() if len(parts) > 1 else 1, k * bidding.DEMAND_COLUMNS), 0, np.int64
-    )
-    bidding.bid(parts, graph.adjacency, market, bids, demands)
-    return bids, graph.comm.sum(sum_tables(demands)).reshape(k, -1)
+def _collect_bids(partition: Partition, market: Market, turn: _Turn) -> I64Table:
+    """Fill in the turn's bids, and return the demand on all ranks."""
+    demand = np.empty(turn.demands.shape[1], np.int64)
+    bidding.bid(turn.bidding, partition.graph.adjacency, market, turn.bids, turn.demands)
+    bidding.collect_demand(turn.adding, turn.demands, demand)
+    return partition.comm.sum(demand).reshape(partition.k, -1)
 
 
-def _award(market: Market, bids: Bids, changes: F64) -> Moves:
-    count = len(bids.nodes)
-    moves, parts = (
-        Moves.blank(np.empty(count, np.int64)),
-        even_parts(count, 2 * count, per_thread=1),
-    )
-    counts = bidding.award(parts, market, bids, changes, moves)
-    return Moves(*join_runs(moves, parts.borders[:-1], counts))
+def _award(
+    partition: Partition, market: Market, turn: _Turn, changes: F64
+) -> tuple[Moves, I64Table]:
+    """The moves at the new prices, and their flows by part."""
+    flows = np.empty((len(turn.awarding), 2 * partition.k), np.int64)
+    counts = bidding.award(turn.awarding, market, turn.bids, changes, turn.moves, flows)
+    return Moves(*join_runs(turn.moves, turn.awarding.borders[:-1], counts)), flows
 
 
-def _settle(partition: Partition, market: Market, moves: Moves) -> None:
-    arriving, leaving = _flows(partition, market, moves)
+def _settle(partition: Partition, market: Market, moves: Moves, flows: I64Table) -> None:
+    arriving, leaving = _totals(partition, flows)
     room = np.maximum(partition.room + leaving + partition.limits // _OVERLOAD_PARTS, 0)
     if (arriving > room).any():
         moves = admit(partition.graph, moves, room)
-        arriving, leaving = _flows(partition, market, moves)
+        parts = even_parts(len(moves.nodes), per_thread=1, setup=partition.k)
+        flows = np.empty((len(parts), 2 * partition.k), np.int64)
+        bidding.add_flows(parts, market, moves, flows)
+        arriving, leaving = _totals(partition, flows)
     partition.relabel(moves, arriving - leaving)
 
 
-def _flows(partition: Partition, market: Market, moves: Moves) -> tuple[I64Table, I64Table]:
-    parts = even_parts(len(moves.nodes), per_thread=1, setup=partition.k)
-    flows = np.empty((len(parts), 2 * partition.k), np.int64)
-    bidding.add_flows(parts, market, moves, flows)
+def _totals(partition: Partition, flows: I64Table) -> tuple[I64Table, I64Table]:
     flows = partition.comm.sum(sum_tables(flows)).reshape(-1, 2)
     return flows[:, ARRIVING, None], flows[:, LEAVING, None]

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.blocks.moves import Moves
-from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_around, prefetch_rows
+from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_beyond, prefetch_rows
 from dmgp.jit.arrays import F32, F64, I64, U8, Bools, I64Table
 from dmgp.jit.column import load
 from dmgp.jit.grouping import hand_in
 from dmgp.jit.hashing import random_below, random_bits, random_fraction
 from dmgp.jit.intrinsics import log_ratio, signed, unsigned
-from dmgp.jit.kernels import kernel
+from dmgp.jit.kernels import inline, kernel
 from dmgp.jit.lanes import LANES, best_two
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 
@@ -27,6 +27,8 @@ _HELD, DEMAND_COLUMNS = 2 * _BUCKETS, 2 * _BUCKETS + 1
 
 # A turn fills only this share of a block's room: the other turns have a claim to it too.
 _ROOM_STEP = 0.5
+# A price keeps this share of a turn's change. All change at once, so more would overshoot.
+_PRICE_STEP = 0.5
 _LURE = 0.4  # In unit prices.
 
 # Columns of a block's flows.
@@ -65,8 +67,8 @@ def bid(part: Part, graph: Adjacency, market: Market, bids: Bids, demands: I64Ta
     for position in range(part.start, part.stop):
         node = bids.nodes[unsigned(position)]
         prefetch_rows(graph, bids.nodes, position)
-        prefetch_around(graph, bids.nodes, position, blocks)
         for arc in arcs_of(graph.offsets, node):
+            prefetch_beyond(graph, arc, blocks)
             sums[blocks[graph.neighbours[arc]]] += load(graph.weights, arc)
         own, weight = blocks[unsigned(node)], market.weights[unsigned(node)]
         noise = market.noise[random_bits(market.seed, graph.first + node) & NOISE_PERIOD - 1 :]
@@ -84,9 +86,24 @@ def bid(part: Part, graph: Adjacency, market: Market, bids: Bids, demands: I64Ta
         demand[unsigned(signed(own) * DEMAND_COLUMNS + _HELD)] += weight
 
 
+@parallel
+def collect_demand(part: Part, demands: I64Table, total: I64) -> None:
+    """Add up the threads' rows, and leave them zero for the next turn."""
+    for column in items_of(part):
+        total[column] = 0
+    for thread in range(len(demands)):
+        for column in items_of(part):
+            total[column] += demands[thread, column]
+            demands[thread, column] = 0
+
+
 @kernel
-def clear(demand: I64Table, room: I64Table, prices: F64, unit_price: float, changes: F64) -> None:
-    """Find the change of each price at which its block would fill up, if no other changed."""
+def clear(demand: I64Table, room: I64Table, prices: F64, market: Market, changes: F64) -> None:
+    """Find the change of each price at which its block would fill up, if no other changed.
+
+    The prices and rebates follow it part of the way.
+    """
+    unit_price = market.unit_price
     excess = spare = 0.0
     for block in range(len(room)):
         excess, spare = excess - min(room[block, 0], 0), spare + max(room[block, 0], 0)
@@ -102,10 +119,21 @@ def clear(demand: I64Table, room: I64Table, prices: F64, unit_price: float, chan
                 break
         # What one block sheds, the others take. With few, their changes would count it twice.
         changes[block] = change * (1 - 1 / len(prices))
+    lowest, highest = np.inf, 0.0
+    for block, change in enumerate(changes):
+        prices[block] += _PRICE_STEP * change
+        lowest = min(lowest, prices[block])
+    for block in range(len(prices)):
+        prices[block] -= lowest
+        highest = max(highest, prices[block])
+    for block, price in enumerate(prices):
+        market.rebates[block] = highest - price
 
 
 @parallel
-def award(part: Part, market: Market, bids: Bids, changes: F64, moves: Moves) -> int:
+def award(
+    part: Part, market: Market, bids: Bids, changes: F64, moves: Moves, flows: I64Table
+) -> int:
     """From the part's start, list the bidders that move at the new prices; count them."""
     count = part.start
     for position in items_of(part):
@@ -117,13 +145,19 @@ def award(part: Part, market: Market, bids: Bids, changes: F64, moves: Moves) ->
         loss = margin * market.weights[unsigned(node)] if outbid else 0.0
         moves.gains[count] = min(max(np.rint(gain - loss), -(2.0**62)), 2.0**62)
         count += moves.targets[count] != market.blocks[unsigned(node)]
+    _hand_in_flows(part, market, moves, count, flows)
     return count - part.start
 
 
 @parallel
 def add_flows(part: Part, market: Market, moves: Moves, flows: I64Table) -> None:
+    _hand_in_flows(part, market, moves, part.stop, flows)
+
+
+@inline
+def _hand_in_flows(part: Part, market: Market, moves: Moves, stop: int, flows: I64Table) -> None:
     own = scratch(part, flows.shape[1], np.int64)
-    for move in items_of(part):
+    for move in range(unsigned(part.start), unsigned(stop)):
         node = unsigned(moves.nodes[move])
         own[unsigned(2 * moves.targets[move] + ARRIVING)] += market.weights[node]
         own[unsigned(2 * market.blocks[node] + LEAVING)] += market.weights[node]
