@@ -51,11 +51,4 @@ def pursue(
         Tuning(partition, Schedule(guide, balance, settings), progress).run(start, seed)
     if settings.min_fill or is_tuned(settings):
         fill_empty_blocks(partition)  # No floor holds nodes without weight.
-    if guide is graph:
-        return solution
-
-    def on_graph(found: Partition) -> Partition:
-        return Partition(graph, found.block_ids(), balance.limits, seed)
-
-    unbalanced = solution.unbalanced and on_graph(solution.unbalanced)
-    return replace(solution, partition=on_graph(partition), unbalanced=unbalanced)
+    return solution if guide is graph else solution.carried_to(graph, Start(), seed)

@@ -32,6 +32,16 @@ class Solution:
     # If the partition comes from the last resort: the one that the cycles had found.
     unbalanced: Partition | None = None
 
+    def carried_to(self, graph: Graph, start: Start, seed: int) -> "Solution":
+        """The same blocks on a graph that differs in its edge weights. Collective."""
+
+        def carry(found: Partition) -> Partition:
+            return start.partition(graph, found.block_ids(), found.limits, seed, 0)
+
+        return Solution(
+            carry(self.partition), self.levels, self.unbalanced and carry(self.unbalanced)
+        )
+
 
 def solve(
     graph: Graph, balance: Balance, start: Start, settings: Settings, progress: Progress
@@ -40,12 +50,7 @@ def solve(
     if start.price and (factor := _magnification(graph, start.price)) > 1:
         dearer = replace(start, price=factor * start.price)
         solution = solve(_magnified(graph, factor), balance, dearer, settings, progress)
-        best, unbalanced = (
-            each and start.partition(graph, each.block_ids(), balance.limits, settings.seed, 0)
-            for each in (solution.partition, solution.unbalanced)
-        )
-        assert best is not None
-        return Solution(best, solution.levels, unbalanced)
+        return solution.carried_to(graph, start, settings.seed)
 
     multilevel, best = Multilevel(graph, balance, start, settings, progress), None
     if start.blocks is not None:
