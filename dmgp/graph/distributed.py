@@ -8,7 +8,7 @@ import numpy as np
 
 from dmgp.graph.adjacency import Adjacency
 from dmgp.graph.ghosts import localize, may_overflow
-from dmgp.graph.halo import Halo
+from dmgp.graph.halo import FEW_GHOSTS, Halo
 from dmgp.graph.slice import Share, Slice
 from dmgp.jit.arrays import F64, I64, Array, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
@@ -47,9 +47,10 @@ class Graph(Share):
             self.offsets, self.neighbours, weights, self.first, self.max_degree, self._scattered()
         )
         self._steps_per_node = _STEPS_PER_NODE + len(self.neighbours) // (self.owned or 1)
-        totals = comm.sum(sums.sum(axis=0))
+        totals = comm.sum(np.append(sums.sum(axis=0), self.ghosts > FEW_GHOSTS))
         self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
-        self.total_node_weight: I64 = totals[2:]
+        self.total_node_weight: I64 = totals[2:-1]
+        self.halo.is_thin = not totals[-1]
         # Turns each kind of node weight into a share of its total.
         self.weight_scales: F64 = 1 / np.maximum(self.total_node_weight, 1)
 

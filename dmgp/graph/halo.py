@@ -12,10 +12,13 @@ from dmgp.jit.grouping import hand_in, line_up
 from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
+from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import even_parts
 from dmgp.jit.vectors import Cells, cells, copy_into, fill, read, take, write
 
 _WINDOW = 1 << 11
+# Sending so many ghosts' values takes less time than picking out those that have changed.
+FEW_GHOSTS = 1 << 15
 
 
 class Copies(NamedTuple):
@@ -36,6 +39,7 @@ class Halo:
     def __init__(self, comm: Communicator, ranges: I64, ghost_ids: Array) -> None:
         self._is_alone, self._ghosts = comm.size == 1, len(ghost_ids)
         self._owned = ranges.item(comm.rank + 1) - ranges.item(comm.rank)
+        self.is_thin = False  # Whether no rank has more than a few ghosts. For the owner to set.
         if self._is_alone:
             return
         starts = ghost_ids.searchsorted(ranges.astype(ghost_ids.dtype))
@@ -60,8 +64,9 @@ class Halo:
             self._to_owners.reply(take(values, self._shared), values[self._owned :], summing)
 
     def update(self, values: Array, nodes: I64, summing: Array | None = None) -> None:
-        """Copy the values of these owned nodes to their ghosts."""
-        if self._is_alone:
+        """`refresh`, for values that have changed only at these owned nodes."""
+        if self._is_alone or self.is_thin:
+            self.refresh(values, summing)
             return
         peers, entries = len(self._first_ghosts), cells(values)
         parts = even_parts(len(nodes), 2 * len(nodes), per_thread=1, setup=peers)
@@ -75,6 +80,14 @@ class Halo:
         _read_news(
             even_parts(len(news)), column(news.ravel()), borders, self._first_ghosts, entries
         )
+
+    def update_flagged(self, values: Array, changed: Bools) -> None:
+        """`update` the flagged nodes, and lower their flags where they are needed again."""
+        if self._is_alone or self.is_thin:
+            self.refresh(values)
+        else:
+            self.update(values, positions_of(changed))
+            fill(changed, False)
 
     def rest(self) -> None:
         """Free what only `update` needs, until its next call. This alone is not collective."""

@@ -14,7 +14,9 @@ pytestmark = pytest.mark.mpi
 
 @pytest.mark.parametrize("ids_per_arc", [0, 10**6], ids=["sorting", "bitmap"])
 @pytest.mark.parametrize("shape", ["power law", "components"])
-def test_ghosts_follow_their_owners(on_ranks, monkeypatch, shape, ids_per_arc):
+@pytest.mark.parametrize("few", [0, 10**6], ids=["changes", "whole"])
+def test_ghosts_follow_their_owners(on_ranks, monkeypatch, shape, ids_per_arc, few):
+    monkeypatch.setattr("dmgp.graph.distributed.FEW_GHOSTS", few)
     monkeypatch.setattr("dmgp.graph.ghosts.BITMAP_IDS_PER_ARC", ids_per_arc)
     monkeypatch.setattr("dmgp.graph.ghosts._SORTED_AT_ONCE", 500)
     matrix = samples.SHAPES[shape]()
