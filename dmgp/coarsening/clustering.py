@@ -3,27 +3,26 @@
 import numpy as np
 
 from dmgp.coarsening import propagation
-from dmgp.coarsening.propagation import Applications, Clusters
+from dmgp.coarsening.applications import blank_applications
+from dmgp.coarsening.propagation import Arrivals, Clusters
 from dmgp.coarsening.tags import FILL_BITS, FILL_RANGE_BITS
 from dmgp.coarsening.two_hop import list_singletons, pair_singletons
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
-from dmgp.jit.arrays import I32, I64, Array, I64Table, narrowest
+from dmgp.jit.arrays import I32, I64, Array, narrowest
 from dmgp.jit.column import column
 from dmgp.jit.gaps import join_runs
 from dmgp.jit.grouping import share_by_key
 from dmgp.jit.hashing import subseed
-from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import Parts, even_parts
-from dmgp.jit.vectors import fill
+from dmgp.jit.threads import Parts, even_parts, row_parts
 
 MAX_SHRINK = 2.5
 TWO_HOP_BELOW_SHRINK = 2
-_SUB_ROUNDS = 6
+TURNS = 6
 # Sub-rounds at the end for the nodes that were turned away.
 _RETRIES = 2
 # A hub has more than this many times the mean degree.
-_HUB_FACTOR = 2
+_HUB_FACTOR = 8
 _EVERYWHERE = np.empty(0, np.int32)
 
 
@@ -34,24 +33,27 @@ def cluster(
     seed: int,
     *,
     size_penalty: bool = False,
+    turns: int = TURNS,
     regions: I32 | None = None,
 ) -> tuple[I64, int]:
     """Return the global id of each owned node's leader, and the number of clusters. Collective.
 
+    Each node acts in one of so many `turns`, or sub-rounds.
     With `size_penalty`, a connection counts divided by the square root of the joint weight.
     No cluster spans two `regions`, which are given for owned nodes and ghosts.
     """
-    clusters, tags = _singletons(graph, weights, max_weight, size_penalty, seed)
+    clusters, tags = _singletons(graph, weights, max_weight, size_penalty, turns, seed)
     count, fewest = graph.n, int(graph.n / MAX_SHRINK)
     regions = _EVERYWHERE if regions is None else regions
-    for turn in range(_SUB_ROUNDS + _RETRIES):
-        if turn and graph.comm.size > 1:
-            graph.halo.update(tags, positions_of(clusters.changed))
-            fill(clusters.changed, False)
-        count -= _sub_round(graph, clusters, regions, turn)
+    sub_rounds = _SubRounds(graph, clusters, regions, turns)
+    for turn in range(turns + _RETRIES):
+        if turn:
+            graph.halo.update_flagged(tags, clusters.changed)
+        count -= sub_rounds.play(turn)
         if count <= fewest:
             break
 
+    del sub_rounds
     graph.halo.rest()  # Until the level is refined, when the coarser ones are gone.
     leaders = np.empty(graph.owned, np.int64)
     propagation.read_leaders(even_parts(graph.owned), clusters.tags, leaders)
@@ -65,7 +67,7 @@ def cluster(
 
 
 def _singletons(
-    graph: Graph, weights: I64, max_weight: int, size_penalty: bool, seed: int
+    graph: Graph, weights: I64, max_weight: int, size_penalty: bool, turns: int, seed: int
 ) -> tuple[Clusters, Array]:
     tags = np.empty(graph.local, narrowest(graph.n << FILL_BITS))
     clusters = Clusters(
@@ -79,52 +81,45 @@ def _singletons(
         seed=subseed(seed, "cluster"),
     )
     hub = _HUB_FACTOR * 2 * graph.m // graph.n + 1
-    propagation.start(even_parts(graph.owned), graph.adjacency, clusters, weights, _SUB_ROUNDS, hub)
+    propagation.start(even_parts(graph.owned), graph.adjacency, clusters, weights, turns, hub)
     graph.halo.refresh(tags)
     return clusters, tags
 
 
-def _sub_round(graph: Graph, clusters: Clusters, regions: I32, turn: int) -> int:
-    """Let the singletons whose turn it is apply to a cluster; return how many joined one."""
-    own, away = _applications(graph, clusters, regions, positions_of(clusters.turns, turn))
-    joined = np.zeros(1, np.int64)
+class _SubRounds:
+    def __init__(self, graph: Graph, clusters: Clusters, regions: I32, turns: int) -> None:
+        self._graph, self._clusters, self._regions = graph, clusters, regions
+        self._parts = row_parts(graph.offsets, share=1 / turns)
+        self._applications, self._desks = blank_applications(
+            self._parts, graph.owned // turns, is_alone=graph.comm.size == 1
+        )
+        nothing = np.empty(0, np.int64)
+        self._no_arrivals = Arrivals(
+            nothing.reshape(0, 3), 0 * self._desks.borders, nothing, nothing
+        )
 
-    def approve(asked: I64Table) -> I64:
-        answers = np.empty(len(asked), np.int64)
-        if len(asked):
-            leaders = even_parts(graph.owned, 2 * len(asked), per_thread=2).borders
-            parts, order = share_by_key(asked, Parts(graph.first + leaders))
-            accepted = propagation.approve(
-                parts, order, clusters, turn, graph.first, asked, answers
-            )
-            joined[0] += accepted.sum()
-        return answers
+    def play(self, turn: int) -> int:
+        """Let the singletons whose turn it is apply to a cluster; return how many joined one."""
+        graph, clusters, applications = self._graph, self._clusters, self._applications
+        applications.claimed[0] = 0
+        leaving = propagation.propose(
+            self._parts, graph.adjacency, clusters, self._regions, turn, applications
+        )
+        if graph.comm.size == 1:
+            return self._approve(turn, self._no_arrivals)
 
-    def settle(applications: I64Table, answers: I64) -> None:
-        parts = even_parts(len(answers), 2 * len(answers))
-        propagation.settle(parts, clusters, turn, graph.first, applications, answers)
-
-    if graph.comm.size == 1:
-        settle(own, approve(own))
+        (away,) = join_runs([applications.away], applications.away_starts, leaving)
+        router = Router(graph.comm, graph.ranges, away)
+        arrived = router.send(away)
+        shares, order = share_by_key(arrived, Parts(graph.first + self._desks.borders))
+        answers = np.empty(len(arrived), np.int64)
+        joined = np.array([self._approve(turn, Arrivals(arrived, shares.borders, order, answers))])
+        answers = router.reply(answers, summing=joined)
+        parts = even_parts(len(away), 2 * len(away))
+        propagation.settle(parts, clusters, graph.first, away, answers)
         return joined.item()
-    # Leaders answer in the order of the applicants' ids, so the rank's own come in the middle.
-    router = Router(graph.comm, graph.ranges, away)
-    asked = router.send(away)
-    lower = asked[:, 1].searchsorted(graph.first)
-    to_lower, to_own, to_higher = approve(asked[:lower]), approve(own), approve(asked[lower:])
-    settle(own, to_own)
-    settle(away, router.reply(np.concatenate([to_lower, to_higher]), summing=joined))
-    return joined.item()
 
-
-def _applications(
-    graph: Graph, clusters: Clusters, regions: I32, nodes: I64
-) -> tuple[I64Table, I64Table]:
-    parts = graph.parts_of(nodes)
-    own, away = (
-        np.empty((rows, 3), np.int64) for rows in (len(nodes), len(nodes) * (graph.comm.size > 1))
-    )
-    out, starts = Applications(own, away, np.empty(len(parts), np.int64)), parts.borders[:-1]
-    own_counts = propagation.propose(parts, graph.adjacency, clusters, regions, nodes, out)
-    own = join_runs([own], starts, own_counts)[0]
-    return own, join_runs([away], starts, out.away_counts)[0] if len(away) else away
+    def _approve(self, turn: int, arrivals: Arrivals) -> int:
+        first, own = self._graph.first, self._applications
+        accepted = propagation.approve(self._desks, self._clusters, turn, first, own, arrivals)
+        return sum(accepted.tolist())

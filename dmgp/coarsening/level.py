@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmgp.coarsening.clustering import cluster
+from dmgp.coarsening.clustering import TURNS, cluster
 from dmgp.coarsening.contraction import contract_numbered
 from dmgp.coarsening.numbering import Numbering, number_clusters
 from dmgp.coarsening.sparsification import sieve_for, sparsify
@@ -19,6 +19,8 @@ from dmgp.settings import Settings
 
 # A level that would keep more than this share of its nodes is not worth making.
 _BARELY_SHRINKS = 0.8
+# A level that keeps fewer ranks busy is done sooner on one, which takes no steps.
+_FEWEST_BUSY_RANKS = 4
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class CoarseningPlan:
     fewest_clusters: int  # A cluster weighs at most the graph's weight divided by this.
     size_penalty: bool
     root_nodes: int  # A level of up to this many nodes goes to the root, whatever its edges.
+    turns: int = TURNS  # The sub-rounds of clustering.
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,13 @@ class Coarsener:
             regions = None if regions is None else graph.halo.extend(regions)
             max_weight = total // plan.fewest_clusters
             leaders, n = cluster(
-                graph, weights, max_weight, seed, size_penalty=plan.size_penalty, regions=regions
+                graph,
+                weights,
+                max_weight,
+                seed,
+                size_penalty=plan.size_penalty,
+                turns=plan.turns,
+                regions=regions,
             )
         if n > _BARELY_SHRINKS * graph.n:
             return None
@@ -113,7 +122,7 @@ class Coarsener:
 
     def _ranks_for(self, n: int, m: int, available: int) -> int:
         busy = (2 * m + NODE_LOAD * n) // self.settings.min_rank_load
-        return max(1, min(available, busy))
+        return min(available, busy) if busy >= _FEWEST_BUSY_RANKS else 1
 
 
 def _gather(rows: Slice, ranks: int) -> tuple[Graph | None, I64]:

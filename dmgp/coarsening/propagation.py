@@ -4,6 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmgp.coarsening.applications import (
+    APPLICANT,
+    LEADER,
+    LOAD,
+    Applications,
+    claim_rows,
+    rows_at,
+    sort_by_desk,
+)
 from dmgp.coarsening.tags import (
     fill_code_in,
     fill_of,
@@ -26,15 +35,16 @@ from dmgp.jit.column import Column, load, preload, store
 from dmgp.jit.grouping import item_at
 from dmgp.jit.hashing import random_bits, random_turn
 from dmgp.jit.intrinsics import prefetch, unsigned
-from dmgp.jit.kernels import inline
+from dmgp.jit.kernels import inline, routine
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
+from dmgp.jit.scanning import count_within, list_within
 from dmgp.jit.tally import Tally, add_at, find_slot, scratch_tally, table_bits, take
 
 # Columns of a node's state, which share a cache line.
 WEIGHT = 0  # Of the cluster that the node leads.
-WISH = 1  # The cluster that it last applied to.
+APPLIED = 1  # The last sub-round in which it has applied to its favourite.
 REFUSAL = 2  # A cluster that has turned it away.
-FAVOURITE = 3  # That wish, or if it fits nowhere its best cluster all the same.
+FAVOURITE = 3  # The best cluster that it fits into, or if there is none its best all the same.
 
 NONE = -1
 # Turns that never come.
@@ -56,12 +66,14 @@ class Clusters(NamedTuple):
     seed: int
 
 
-class Applications(NamedTuple):
-    """Rows of a leader, an applicant and its weight: for this rank's leaders, and for others'."""
+class Arrivals(NamedTuple):
+    """Other ranks' applications, by ascending applicant."""
 
-    own: I64Table
-    away: I64Table
-    away_counts: I64  # By part.
+    rows: I64Table
+    # Desk d has the places from borders[d] up to borders[d + 1] of this order, for `item_at`.
+    borders: I64
+    order: I64
+    answers: I64
 
 
 @inline
@@ -77,7 +89,7 @@ def start(
     for node in range(part.start, part.stop):
         _set_tag(clusters, node, graph.first + node, weights[node])
         clusters.states[node, WEIGHT], clusters.states[node, REFUSAL] = weights[node], NONE
-        clusters.changed[node] = False
+        clusters.states[node, APPLIED], clusters.changed[node] = NONE, False
         # Hubs act last. By then most lead a cluster and need no rating.
         draw = random_turn(clusters.seed, graph.first + node, turns)
         clusters.turns[node] = turns - 1 if degree_of(graph.offsets, node) > hub else draw
@@ -87,13 +99,15 @@ def start(
 
 @parallel
 def propose(
-    part: Part, graph: Adjacency, clusters: Clusters, regions: I32, nodes: I64, out: Applications
+    part: Part, graph: Adjacency, clusters: Clusters, regions: I32, turn: int, out: Applications
 ) -> int:
-    """Write an application for each wish, from the part's start; count those that stay on the rank.
+    """Let the nodes whose turn it is apply; count the applications that leave the rank.
 
     With `regions`, a node looks only at neighbours in its own.
     """
-    nodes, own, away = nodes[part.start : part.stop], part.start, part.start
+    nodes = scratch(part, count_within(part, clusters.turns, turn, 0), np.int64)
+    list_within(part, clusters.turns, turn, 0, nodes, 0)
+    own = away = start = claim_rows(part, out, len(nodes))
     tally = scratch_tally(part, degree_bound(graph, nodes))
     fills = scratch(part, len(tally.keys), np.uint8)
     for position, node in enumerate(nodes):
@@ -110,24 +124,28 @@ def propose(
             count = add_at(tally, slot, count, label_in(tag), load(graph.weights, arc))
             fills[slot] = max(fills[slot], fill_code_in(tag))
         state = clusters.states[node]
-        _choose(clusters, state, graph.first + node, tally, fills, count)
-        is_own = unsigned(state[WISH] - graph.first) < unsigned(len(clusters.turns))
+        applies = _choose(clusters, state, graph.first + node, tally, fills, count)
+        # Unless the answer says otherwise, it tries again in the next sub-round.
+        state[APPLIED], clusters.turns[node] = turn if applies else NONE, turn + applies
+        is_own = unsigned(state[FAVOURITE] - graph.first) < unsigned(len(clusters.turns))
         _write_application(out.own, own, state, graph.first + node)
-        own += is_own
+        own += applies & is_own
         if out.away.size:
             _write_application(out.away, away, state, graph.first + node)
-            away += (state[WISH] != NONE) & ~is_own
-    out.away_counts[part.number] = away - part.start
-    return own - part.start
+            away += applies & ~is_own
+    sort_by_desk(part, out, graph.first, start, own)
+    return away - start
 
 
 @inline
 def _write_application(table: I64Table, row: int, state: I64, node: int) -> None:
-    table[row, 0], table[row, 1], table[row, 2] = state[WISH], node, state[WEIGHT]
+    table[row, LEADER], table[row, APPLICANT] = state[FAVOURITE], node
+    table[row, LOAD] = state[WEIGHT]
 
 
 @inline
-def _choose(clusters: Clusters, state: I64, node: int, tally: Tally, fills: U8, count: int) -> None:
+def _choose(clusters: Clusters, state: I64, node: int, tally: Tally, fills: U8, count: int) -> bool:
+    """Note the node's favourite, and return whether it fits there."""
     own_fill = state[WEIGHT] >> clusters.fill_shift
     room = (clusters.max_weight >> clusters.fill_shift) - own_fill
     salt, refusal = random_bits(~clusters.seed, node), state[REFUSAL]
@@ -140,65 +158,97 @@ def _choose(clusters: Clusters, state: I64, node: int, tally: Tally, fills: U8, 
         score = score_of((fill <= room) & (label != refusal), rating, label, salt)
         best = label if score > best_score else best
         best_score = max(score, best_score)
-    state[WISH], state[FAVOURITE] = best if says_it_fits(best_score) else NONE, best
+    state[FAVOURITE] = best
+    return says_it_fits(best_score)
 
 
 @parallel
 def approve(
-    part: Part, order: I64, clusters: Clusters, turn: int, first: int, asked: I64Table, answers: I64
+    desk: Part, clusters: Clusters, turn: int, first: int, own: Applications, arrivals: Arrivals
 ) -> int:
-    """Answer each leader's applications in the order of their arrival; count the accepted ones."""
+    """Answer the applications by ascending applicant, and settle the rank's; count the accepted."""
+    rows, borders, order, answers = arrivals
+    low, high = borders[desk.number], borders[desk.number + 1]
+    middle = low
+    while middle < high and rows[item_at(order, middle), APPLICANT] < first:
+        middle += 1
+    own_order, count = rows_at(desk, own)
+    accepted = _answer(clusters, turn, first, rows, order, low, middle, answers)
+    accepted += _answer(clusters, turn, first, own.own, own_order, 0, count, answers[:0])
+    return accepted + _answer(clusters, turn, first, rows, order, middle, high, answers)
+
+
+@routine
+def _answer(
+    clusters: Clusters,
+    turn: int,
+    first: int,
+    rows: I64Table,
+    order: I64,
+    start: int,
+    stop: int,
+    answers: I64,
+) -> int:
+    """Without `answers`, each is settled at once.
+
+    No other desk touches such an applicant, unless it stays to lead. Its answer is then `_BUSY`.
+    """
     accepted = 0
-    for place in range(part.start, part.stop):
-        prefetch(asked, 3 * item_at(order, min(place + 32, part.stop - 1)))
-        ahead = asked[item_at(order, min(place + 16, part.stop - 1)), 0] - first
+    for place in range(start, stop):
+        prefetch(rows, 3 * item_at(order, min(place + 32, stop - 1)))
+        ahead = rows[item_at(order, min(place + 16, stop - 1)), LEADER] - first
         prefetch(clusters.states, 4 * ahead)
         prefetch(clusters.turns, ahead)
         preload(clusters.tags, ahead)
         item = item_at(order, place)
-        label, applicant, weight = asked[item, 0], asked[item, 1], asked[item, 2]
-        leader = label - first
+        label, applicant, weight = rows[item, LEADER], rows[item, APPLICANT], rows[item, LOAD]
+        leader = unsigned(label - first)
         state = clusters.states[leader]
-        if clusters.turns[leader] == turn and _may_leave(
-            state[WISH], label, applicant, clusters.seed
-        ):
-            answers[item] = _BUSY
+        if state[APPLIED] == turn and _may_leave(state[FAVOURITE], label, applicant, clusters.seed):
+            answer = _BUSY
         elif state[WEIGHT] + weight > clusters.max_weight:
-            answers[item] = _FULL
+            answer = _FULL
         else:
-            state[WEIGHT] += weight
-            answers[item] = state[WEIGHT]
-            _set_tag(clusters, leader, label, state[WEIGHT])
-            clusters.turns[leader], clusters.changed[leader] = MERGED, True
+            state[WEIGHT] = answer = state[WEIGHT] + weight
+            state[APPLIED] = NONE
+            _merge(clusters, leader, label, answer)
             accepted += 1
+        if answers.size:
+            answers[item] = answer
+        else:
+            _settle(clusters, applicant - first, label, answer)
     return accepted
 
 
 @inline
 def _may_leave(wish: int, label: int, applicant: int, seed: int) -> bool:
-    """Whether an acting singleton might join another. Of two that choose each other, one stays."""
+    """Whether an applicant might join its wish. Of two that choose each other, one stays."""
     if wish != applicant:
-        return wish != NONE
+        return True
     return (random_bits(seed + 1, label), label) < (random_bits(seed + 1, applicant), applicant)
 
 
 @parallel
-def settle(
-    part: Part, clusters: Clusters, turn: int, first: int, applications: I64Table, answers: I64
-) -> None:
-    """Move the accepted applicants, and give the others a new turn."""
+def settle(part: Part, clusters: Clusters, first: int, rows: I64Table, answers: I64) -> None:
     for item in items_of(part):
-        answer = answers[item]
-        label, node = applications[item, 0], applications[item, 1] - first
-        if answer >= 0:
-            _set_tag(clusters, node, label, answer)
-            clusters.turns[node], clusters.changed[node] = MERGED, True
-        elif clusters.turns[node] != MERGED:
-            clusters.turns[node] = turn + 1
-            if answer == _FULL:
-                if clusters.states[node, REFUSAL] != NONE:
-                    clusters.turns[node] = STUCK
-                clusters.states[node, REFUSAL] = label
+        _settle(clusters, rows[item, APPLICANT] - first, rows[item, LEADER], answers[item])
+
+
+@inline
+def _settle(clusters: Clusters, node: int, label: int, answer: int) -> None:
+    """An accepted applicant moves. One that finds a second cluster full gives up."""
+    if answer >= 0:
+        _merge(clusters, node, label, answer)
+    elif answer == _FULL:
+        if clusters.states[node, REFUSAL] != NONE:
+            clusters.turns[node] = STUCK
+        clusters.states[node, REFUSAL] = label
+
+
+@inline
+def _merge(clusters: Clusters, node: int, label: int, weight: int) -> None:
+    _set_tag(clusters, node, label, weight)
+    clusters.turns[unsigned(node)], clusters.changed[unsigned(node)] = MERGED, True
 
 
 @parallel

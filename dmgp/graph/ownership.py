@@ -11,7 +11,7 @@ from dmgp.jit.vectors import prefix_sums
 # A node costs about as much time and memory as this many arcs.
 NODE_LOAD = 4
 # Moving rows costs more than an excess of this share on the busiest rank.
-_TOLERATED_EXCESS = 0.05
+_TOLERATED_EXCESS = 0.1
 
 
 def even_ranges(n: int, ranks: int) -> I64:

@@ -70,10 +70,10 @@ def even_parts(
     return Parts(np.arange(0, count * parts + 1, count) // parts)
 
 
-def row_parts(offsets: I64, per_thread: int = _PARTS_PER_THREAD) -> Parts:
-    """Divide the rows of a CSR array among the threads by their entries."""
+def row_parts(offsets: I64, per_thread: int = _PARTS_PER_THREAD, share: float = 1) -> Parts:
+    """Divide the rows of a CSR array among the threads by their entries, to visit this share."""
     rows, entries = len(offsets) - 1, offsets.item(-1) - offsets.item(0)
-    borders = even_parts(entries, rows + entries, per_thread).borders
+    borders = even_parts(entries, int(share * (rows + entries)), per_thread).borders
     if len(borders) > 2:
         borders = offsets.searchsorted(offsets.item(0) + borders)
     borders[-1] = rows
