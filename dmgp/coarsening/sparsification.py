@@ -6,9 +6,11 @@ from functools import partial
 
 from dmgp.coarsening.sieve import Sieve
 from dmgp.coarsening.threshold import Threshold, apply_threshold, find_threshold
+from dmgp.graph.distributed import Graph
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import Array
+from dmgp.jit.arrays import Array, narrowest
 from dmgp.jit.hashing import subseed
+from dmgp.jit.vectors import copied, take
 from dmgp.settings import Settings
 
 # The edges of all levels sum to at most this many times the input's.
@@ -45,6 +47,9 @@ def sieve_for(n: int, fine_n: int, fine_m: int, settings: Settings, seed: int) -
     if settings.sparsifier != "threshold" or not fine_m:
         return None
     trigger = settings.trigger_factor * _target(n, fine_n, fine_m, settings)
+    # Nearly every merge costs an edge. That can rule out what the first rows seem to promise.
+    if fine_m - (fine_n - n) <= trigger:
+        return None
     return Sieve(trigger / fine_m, 1 / settings.trigger_factor, subseed(seed, "sparsify"))
 
 
@@ -78,6 +83,16 @@ def sparsify(
         apply_threshold(rows, scores, threshold, seed)
         m, too_dense, sieve = rows.count_edges(), False, None
     return None if sieve else m
+
+
+def heaviest_edges(graph: Graph, edges: int, seed: int) -> Graph:
+    """A copy of the level with about so many edges, by the threshold rule. Collective."""
+    ids = graph.halo.extend(graph.owned_ids().astype(narrowest(graph.n)))
+    weights = None if graph.edge_weights is None else copied(graph.edge_weights)
+    heads = take(ids, graph.neighbours)
+    rows = Slice(graph.comm, graph.ranges, graph.offsets, heads, weights, graph.node_weights)
+    apply_threshold(rows, weights, find_threshold(rows, weights, edges), seed)
+    return Graph(rows)
 
 
 def _target(n: int, fine_n: int, fine_m: int, settings: Settings) -> float:

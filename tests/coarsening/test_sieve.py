@@ -17,6 +17,10 @@ CASES = {
         samples.side_by_side(RANDOM, *[samples.clique(20)] * 300),
         [True, False],
     ),
+    "a dense start, but too few edges in all": (
+        samples.side_by_side(samples.random_graph(600, 6000), samples.path(20_000)),
+        [False],
+    ),
     "a mesh": (samples.grid(60, 60), [False]),
 }
 

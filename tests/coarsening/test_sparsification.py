@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import samples
-from oracles import assert_all_equal, matrix_of, partition_on, same_matrix, slice_of
+from oracles import assert_all_equal, gathered, matrix_of, partition_on, same_matrix, slice_of
 
-from dmgp.coarsening.sparsification import sparsify
+from dmgp.coarsening.sparsification import heaviest_edges, sparsify
 from dmgp.coarsening.threshold import apply_threshold, find_threshold
+from dmgp.graph.distributed import Graph
 from dmgp.settings import SPARSIFIERS, Settings
 
 THINNING = [name for name in SPARSIFIERS if name != "none"]
@@ -27,6 +28,21 @@ def test_threshold_keeps_the_heaviest(on_ranks, weights):
         ties = (matrix.data == threshold).sum() / 2
         assert abs(kept.nnz / 2 - wanted) <= 4 * np.sqrt(ties / 4) - 1
         return kept.indices
+
+    assert_all_equal(on_ranks(work))
+
+
+@pytest.mark.mpi
+def test_bisections_see_a_thinned_copy_of_a_dense_level(on_ranks):
+    matrix = samples.random_graph(500, 20_000, weights=(1, 6))
+
+    def work(comm):
+        graph = Graph(slice_of(comm, matrix))
+        before = graph.neighbours.copy(), graph.edge_weights.copy()
+        thinned = heaviest_edges(graph, 6000, 1)
+        assert all(map(np.array_equal, before, (graph.neighbours, graph.edge_weights)))
+        assert abs(thinned.m - 6000) < 150 and thinned.total_edge_weight > 4.5 * thinned.m
+        return gathered(comm, np.diff(thinned.offsets))
 
     assert_all_equal(on_ranks(work))
 
@@ -96,9 +112,11 @@ def test_all_levels_hold_at_most_six_times_the_edges(comm, name, trigger, degree
 
 
 def test_the_backstop_fires_where_edges_do_not_shrink_but_not_on_a_mesh(comm):
-    def was_thinned(matrix):
-        levels = partition_on(comm, matrix, 2, trigger_factor=1e9, nodes_per_block=10)[1]["levels"]
+    def was_thinned(matrix, nodes_per_block):
+        settings = {"trigger_factor": 1e9, "nodes_per_block": nodes_per_block}
+        levels = partition_on(comm, matrix, 2, **settings)[1]["levels"]
         return any(level["m"] < level["m_before_sparsification"] for level in levels)
 
-    assert was_thinned(samples.random_graph(600_000, 4_800_000))
-    assert not was_thinned(samples.grid(250, 250))
+    # Heavier clusters would swallow the edges just in time.
+    assert was_thinned(samples.random_graph(600_000, 4_800_000), 3000)
+    assert not was_thinned(samples.grid(250, 250), 10)
