@@ -10,7 +10,7 @@ from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import I32, I64, Array, Bools, I64Table
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.threads import Parts, even_parts
+from dmgp.jit.threads import Parts, even_parts, row_parts
 from dmgp.jit.vectors import cells, copied, copy_into, fill, put, sum_tables, take
 
 # An evicted node is expected to add this share of an average node's edges to the cut.
@@ -59,6 +59,7 @@ class Partition:
             k=self.k,
             seed=seed,
         )
+        self._inner: Bools | None = None  # What `trust` was told, until the first rating or move.
         self._total_pull, self._all_stale = anchors.total, False
         fill(self.ratings.stale[graph.owned :], False)
         self._forget_ratings()
@@ -70,6 +71,15 @@ class Partition:
     def block_ids(self) -> I32:
         """A copy of the owned nodes' blocks, in the type that the other phases use."""
         return copied(self.blocks, np.int32)
+
+    def trust(self, inner: Bools) -> None:
+        """Take it that these owned nodes touch no other block, which speeds up a first `cut`."""
+        if self.fixed is None and not self.is_anchored():
+            self._inner = inner
+
+    def has_ratings(self) -> bool:
+        """Whether `cut` has only some of them to renew. The same on all ranks."""
+        return self._may_have_marked
 
     def weights_of(self, nodes: I64) -> I64Table:
         return take(self.graph.node_weights, nodes)
@@ -107,10 +117,14 @@ class Partition:
             graph, ratings = self.graph, self.ratings
             if self._may_have_marked:
                 graph.halo.hand_over(ratings.stale)
+            if self._inner is not None and self._all_stale:
+                parts = row_parts(graph.offsets)
+                sums = rating.rate_inner(parts, graph.adjacency, ratings, self._inner)
+                self._inside_weight, self._all_stale = sum(sums.tolist()), False
             nodes, afresh = positions_of(ratings.stale[: graph.owned]), self._all_stale
             growths = rating.rate(self._parts_of(nodes), graph.adjacency, ratings, nodes, afresh)
             self._inside_weight = sum(growths.tolist(), 0 if afresh else self._inside_weight)
-            self._all_stale, self._may_have_marked, lost = False, True, 0
+            self._all_stale, self._may_have_marked, self._inner, lost = False, True, None, 0
             if self._total_pull:
                 lost = rating.sum_lost_pulls(even_parts(graph.owned), ratings).sum()
             inside, self._lost_pull = self.comm.sum(np.array((self._inside_weight, lost))).tolist()
@@ -120,9 +134,12 @@ class Partition:
 
     def sampled_cut_share(self, nodes: int) -> float:
         """The share of the edge weight that is cut, at no more than this many random nodes."""
-        sums, stride = np.zeros(2, np.int64), self.graph.n // nodes + 1
-        rating.sample_arcs(self.graph.adjacency, self.ratings, stride, sums)
-        cut, total = self.comm.sum(sums).tolist()
+        graph, stride = self.graph, self.graph.n // nodes + 1
+        runs = graph.owned // stride + 2
+        parts = even_parts(runs, len(graph.neighbours) // stride, per_thread=1)
+        totals = np.empty(len(parts), np.int64)
+        cuts = rating.sample_arcs(parts, graph.adjacency, self.ratings, stride, totals)
+        cut, total = self.comm.sum(np.array((cuts.sum(), totals.sum()))).tolist()
         return cut / max(1, total)
 
     def rated_moves(self, nodes: I64) -> Moves:
@@ -149,7 +166,7 @@ class Partition:
         self._inside_weight += sum(growths.tolist())
         growth = sum_tables(changes).reshape(self.limits.shape)
         graph.halo.update(self.blocks_with_ghosts, moves.nodes, summing=growth)
-        self.room, self._cut = self.room - growth, None
+        self.room, self._cut, self._inner = self.room - growth, None, None
 
     def relabel(self, moves: Moves, growth: I64Table) -> None:
         """Make moves by which the blocks are known to grow this much, and give up all ratings."""
@@ -172,6 +189,7 @@ class Partition:
         self.move(Moves(nodes, targets.astype(np.int32), np.zeros_like(nodes)))
 
     def _forget_ratings(self) -> None:
+        self._inner = None
         if not self._all_stale:
             fill(self.ratings.stale[: self.graph.owned], True)
             self._all_stale = True

@@ -5,13 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.blocks.moves import Moves
-from dmgp.graph.adjacency import Adjacency, arcs_of, degree_of, prefetch_around, prefetch_rows
+from dmgp.graph.adjacency import (
+    Adjacency,
+    arcs_of,
+    degree_of,
+    prefetch_around,
+    prefetch_rows,
+    weighted_degree,
+)
 from dmgp.jit.arrays import I32, I64, U8, U32, Bools, I64Table
 from dmgp.jit.column import load
 from dmgp.jit.grouping import hand_in
 from dmgp.jit.hashing import random_below, random_bits
 from dmgp.jit.intrinsics import prefetch, signed, unsigned
-from dmgp.jit.kernels import inline, kernel
+from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.jit.vectors import Cells, read
 
@@ -194,17 +201,32 @@ def rate(part: Part, graph: Adjacency, ratings: Ratings, nodes: I64, afresh: boo
     return growth
 
 
-@kernel
-def sample_arcs(graph: Adjacency, ratings: Ratings, stride: int, sums: I64) -> None:
-    """Sum the cut and the total arc weight of one random node in each run of `stride` ids."""
-    owned = len(graph.offsets) - 1
-    for run in range(graph.first // stride, (graph.first + owned) // stride + 1):
+@parallel
+def rate_inner(part: Part, graph: Adjacency, ratings: Ratings, inner: Bools) -> int:
+    """Rate all nodes as inner ones, and mark the others stale; return the sum of INSIDE."""
+    total = 0
+    for node in items_of(part):
+        inside = weighted_degree(graph, node)
+        ratings.table[node, TARGET], ratings.table[node, GAIN] = NO_BLOCK, -inside
+        ratings.table[node, INSIDE], ratings.stale[node] = inside, not inner[node]
+        ratings.heats[node] = INNER if inside else LOOSE
+        total += inside
+    return total
+
+
+@parallel
+def sample_arcs(part: Part, graph: Adjacency, ratings: Ratings, stride: int, totals: I64) -> int:
+    """Take a random node in each run of `stride` ids; return their cut, and note their total."""
+    owned, cut, total = len(graph.offsets) - 1, 0, 0
+    for run in range(graph.first // stride + part.start, graph.first // stride + part.stop):
         node = run * stride + random_below(ratings.seed, run, stride) - graph.first
         if 0 <= node < owned:
             for arc in arcs_of(graph.offsets, node):
                 is_cut = block_of(ratings, graph.neighbours[arc]) != block_of(ratings, node)
-                sums[0] += is_cut * load(graph.weights, arc)
-                sums[1] += load(graph.weights, arc)
+                cut += is_cut * load(graph.weights, arc)
+                total += load(graph.weights, arc)
+    totals[part.number] = total
+    return cut
 
 
 @parallel
