@@ -26,10 +26,10 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "strong": {
         "bisection_attempts": 8,
-        "jet_iterations": 36,
-        "sweeps": 96,
+        "jet_iterations": 12,
+        "sweeps": 54,
         "min_cuts": 1,
-        "cycles": 2,
+        "cycles": 3,
     },
 }
 
@@ -145,7 +145,7 @@ class Settings:
 
     propagation_rounds: int = _setting(0, whole_number(0, 1000))
     jet_iterations: int = _setting(8, whole_number(0, 1000))
-    sweeps: int = _setting(20, whole_number(0, 10_000))
+    sweeps: int = _setting(30, whole_number(0, 10_000))
     min_cuts: int = _setting(0, whole_number(0, 100))
     auction: bool = _setting(True, one_of(True, False))
     cycles: int = _setting(1, whole_number(1, 100))

@@ -97,6 +97,10 @@ class ConstrainedSchedule(Schedule):
             return Cooling(sweeps, _MELTING, 0.0, closing, exact, connected)
         return Cooling(sweeps, _WARM, _CALM, closing, exact, connected)
 
+    def _melts(self, level: Graph) -> bool:
+        """Its own annealing does that, and knows the constraints."""
+        return False
+
     def _closing(self, partition: Partition) -> tuple[int, bool]:
         """How many sweeps may go into the last overload, and whether it outweighs any cut."""
         if partition.graph is self.finest:

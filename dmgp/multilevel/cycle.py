@@ -6,13 +6,14 @@ import numpy as np
 
 from dmgp.blocks.balance import Balance
 from dmgp.blocks.bulky import bulky_above, heaviest_nodes
+from dmgp.blocks.heritage import NO_HERITAGE, heritage_of, unpacked
 from dmgp.blocks.partition import Partition
 from dmgp.coarsening.level import Coarsener, LevelSize
-from dmgp.coarsening.sparsification import EDGE_BUDGET
+from dmgp.coarsening.sparsification import EDGE_BUDGET, heaviest_edges
 from dmgp.graph.distributed import Graph
 from dmgp.initial.growing import grown_from, renamed_for
 from dmgp.initial.splitting import split_blocks
-from dmgp.jit.arrays import I32
+from dmgp.jit.arrays import I32, Bools
 from dmgp.jit.hashing import subseed
 from dmgp.multilevel.constrained import ConstrainedSchedule
 from dmgp.multilevel.finish import finish
@@ -80,18 +81,21 @@ class Multilevel:
 
         if self._is_first_cycle:
             self.levels.append(coarse.size)
-        blocks, coarse_start = np.empty(0, np.int32), start.restricted(coarse)
+        heritage, coarse_start, size = NO_HERITAGE, start.restricted(coarse), coarse.size
         if coarse.graph is not None:
-            budget -= coarse.size.m
-            blocks = self._cycle(coarse.graph, coarse_start, level + 1, budget, seed).block_ids()
+            below = self._cycle(coarse.graph, coarse_start, level + 1, budget - size.m, seed)
+            with self.progress.timed("projection"):
+                heritage = heritage_of(below, has_all_edges=size.m == size.m_before_sparsification)
+            del below
         with self.progress.timed("projection"):
-            blocks, depth = coarse.project(blocks), self.schedule.depth_at(coarse.size.n)
-        del coarse
-        if start.blocks is None and start.fixed is None:
-            blocks, depth = self._split(graph, start, blocks, depth, level, seed)
-        else:
+            blocks, inner = unpacked(coarse.project(heritage))
+        del coarse, heritage
+        depth = self.schedule.depth_at(size.n)
+        if start.blocks is not None or start.fixed is not None:
             depth = self.balance.depth
-        return self._refined(graph, start, blocks, depth, level, seed)
+        elif self.schedule.splits(graph, depth):
+            (blocks, depth), inner = self._split(graph, start, blocks, depth, level, seed), None
+        return self._refined(graph, start, blocks, depth, level, seed, inner=inner)
 
     def _coarsest(self, graph: Graph, start: Start, level: int, seed: int) -> Partition:
         def attempt(number: int) -> Partition:
@@ -131,8 +135,11 @@ class Multilevel:
             self._show("splitting" if depth else "initial partitioning", level, graph)
             attempts = self.schedule.bisection_attempts(graph)
             with self.progress.timed("initial_partitioning"):
+                guide, edges = graph, self.schedule.bisected_edges(graph)
+                if edges < graph.m:
+                    guide = heaviest_edges(graph, edges, subseed(seed, "guide"))
                 blocks = split_blocks(
-                    graph, blocks, self.balance, depths, attempts, seed, connected=connected
+                    guide, blocks, self.balance, depths, attempts, seed, connected=connected
                 )
             depth = depths.stop
         return blocks, depth
@@ -146,14 +153,17 @@ class Multilevel:
         level: int,
         seed: int,
         attempt: int | None = None,
+        inner: Bools | None = None,
     ) -> Partition:
         self._show("refinement", level, graph)
         with self.progress.timed("refinement"):
             limits = self.balance.limits_at(depth)
             partition = start.partition(graph, blocks, limits, self.settings.seed, seed)
+            if inner is not None:
+                partition.trust(inner)
             if isinstance(self.schedule, ConstrainedSchedule):
                 settle(partition, self.schedule, attempt, seed)
-            else:
+            elif not self.schedule.passes_over(partition, level):
                 refine(partition, self.schedule, seed)
         return partition
 

@@ -33,8 +33,8 @@ def refine(partition: Partition, schedule: Schedule, seed: int, *, settled: bool
         return
     if connects:
         connect(partition, CONNECTING_ROUNDS, seed)
-    if settings.jet_iterations and not settled:
-        cooling = schedule.jet_temperatures(partition, before_smoothing=bool(smoothings))
+    cooling = schedule.jet_temperatures(partition, before_smoothing=bool(smoothings))
+    if cooling and not settled:
         jet(partition, cooling, seed, may_jump=not settings.connected)
     if settings.propagation_rounds and not settled:
         propagate_labels(partition, settings.propagation_rounds, seed)

@@ -26,7 +26,7 @@ from dmgp.runtime.progress import Progress
 # Borders move at most a band's depth, so a level gets several bands, each cooler than the last.
 _BANDS, _DEPTH, _ROUNDS = 8, 2, 6
 # A round has a sweep for each so many that smoothing has, within bounds.
-_SWEEP_SHARE, _FEWEST_SWEEPS, _MOST_SWEEPS = 10, 2, 6
+_SWEEP_SHARE, _FEWEST_SWEEPS, _MOST_SWEEPS = 15, 2, 6
 # The first temperatures, as shares of a node's edges.
 _CUT_HEAT, _VOLUME_HEAT, _NETWORK_HEAT = 0.18, 0.1, 0.05
 # Both searches stall among full blocks, so they keep the blocks more even than smoothing does.
