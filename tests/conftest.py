@@ -142,6 +142,7 @@ def small_parts(request, monkeypatch):
         monkeypatch.setattr("dmgp.comm.route.MOST_DIRECT_PEERS_PER_ROOT", 1.75)
         monkeypatch.setattr("dmgp.comm.communicator.MAX_TABLE_BYTES", 100)
         monkeypatch.setattr("dmgp.graph.distributed.FEW_GHOSTS", 100)
+        monkeypatch.setattr("dmgp.graph.distributed._NEARBY", 100)
         monkeypatch.setattr("dmgp.graph.building.BATCH_EDGES", 5000)
         monkeypatch.setattr("dmgp.io.text.shares.BLOCK_BYTES", 300)
 

@@ -157,8 +157,11 @@ class Partition:
     def move(self, moves: Moves) -> None:
         graph = self.graph
         # A needless rating changes nothing, and marking costs more once it would hit nearly all.
-        if graph.adjacency.scattered and len(moves.nodes) * 2 * graph.m > 2 * graph.n * graph.owned:
+        hits_nearly_all = len(moves.nodes) * 2 * graph.m > 2 * graph.n * graph.owned
+        if hits_nearly_all and graph.adjacency.scattered and not self._all_stale:
             self._forget_ratings()
+            # Each rank decides this alone, so the others must still hear of its moves.
+            fill(self.ratings.stale[graph.owned :], True)
 
         parts, marking = self._parts_of(moves.nodes), not self._all_stale
         changes = np.empty((len(parts), self.limits.size), np.int64)
