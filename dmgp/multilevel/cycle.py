@@ -7,7 +7,6 @@ import numpy as np
 
 from dmgp.blocks.balance import Balance
 from dmgp.blocks.partition import Partition
-from dmgp.blocks.projection import NO_WORDS, packed, unpacked
 from dmgp.coarsening.level import CoarseLevel, Coarsener, LevelSize
 from dmgp.coarsening.sparsification import EDGE_BUDGET, heaviest_edges
 from dmgp.graph.distributed import Graph
@@ -18,9 +17,9 @@ from dmgp.jit.arrays import I32, Bools
 from dmgp.jit.hashing import subseed
 from dmgp.multilevel.execute import execute
 from dmgp.multilevel.policy import Policy
+from dmgp.multilevel.scheme import Level, Scheme
 from dmgp.multilevel.start import Start
 from dmgp.multilevel.traits import Size, measure_level
-from dmgp.runtime.pools import lending_to_first
 from dmgp.runtime.progress import Progress
 
 PHASES = (
@@ -33,15 +32,7 @@ _BRIEF_LEVEL = 1_500_000
 
 
 @dataclass(frozen=True)
-class _Level:
-    graph: Graph
-    start: Start
-    number: int
-    seed: int
-
-
-@dataclass(frozen=True)
-class Cycle:
+class Cycle(Scheme):
     """One cycle on any graph, such as a subgraph on some of the ranks. Methods are collective."""
 
     graph: Graph
@@ -55,37 +46,16 @@ class Cycle:
         """If the start has blocks, no cluster spans two of them, and they are refined."""
         graph = self.graph
         self._record(LevelSize(graph.n, graph.m, graph.m, graph.comm.size))
-        level = _Level(graph, start, 0, subseed(seed, 0))
+        level = Level(graph, start, 0, subseed(seed, 0))
         partition = (
-            self._solve(level, (EDGE_BUDGET - 1) * graph.m) if coarsens else self._coarsest(level)
+            self.solve(level, (EDGE_BUDGET - 1) * graph.m) if coarsens else self.coarsest(level)
         )
         with self.progress.timed("refinement"):
             steps = self.policy.ending(measure_level(partition, 0, 1))
             self.levels[0]["steps"] += execute(steps, partition, self.balance, seed)
         return partition
 
-    def _solve(self, level: _Level, budget: int) -> Partition:
-        """`budget` is the number of edges that is left for all coarser levels."""
-        if (coarse := self._coarsened(level, budget)) is None:
-            return self._coarsest(level)
-        words, size = NO_WORDS, coarse.size
-        start, number = level.start.restricted(coarse), level.number + 1
-        with lending_to_first(coarse.comm, size.ranks):
-            if coarse.graph is not None:
-                seed = subseed(level.seed, number)
-                below = self._solve(_Level(coarse.graph, start, number, seed), budget - size.m)
-                with self.progress.timed("projection"):
-                    words = packed(below, has_all_edges=size.m == size.m_before_sparsification)
-                del below
-        with self.progress.timed("projection"):
-            blocks, inner = unpacked(coarse.project(words))
-        del coarse, words
-        depth = self.balance.depth if start.blocks is not None else self.policy.depth_at(size.n)
-        if self.policy.splits(Size.of(level.graph), depth):
-            (blocks, depth), inner = self._split(level, blocks, depth), None
-        return self._refined(level, blocks, depth, inner=inner)
-
-    def _coarsened(self, level: _Level, budget: int) -> CoarseLevel | None:
+    def coarsened(self, level: Level, budget: int) -> CoarseLevel | None:
         if not (plan := self.policy.coarsening(Size.of(level.graph))):
             return None
         self._show("coarsening", level)
@@ -95,7 +65,7 @@ class Cycle:
             self._record(coarse.size)
         return coarse
 
-    def _coarsest(self, level: _Level) -> Partition:
+    def coarsest(self, level: Level) -> Partition:
         def attempt(number: int) -> Partition:
             own = replace(level, seed=subseed(level.seed, number))
             return self._refined(own, *self._first_blocks(own, number), attempt=number)
@@ -115,7 +85,16 @@ class Cycle:
             )
         return best
 
-    def _first_blocks(self, level: _Level, attempt: int) -> tuple[I32, int]:
+    def improved(
+        self, level: Level, blocks: I32, inner: Bools | None, below: LevelSize
+    ) -> Partition:
+        is_given = level.start.blocks is not None
+        depth = self.balance.depth if is_given else self.policy.depth_at(below.n)
+        if self.policy.splits(Size.of(level.graph), depth):
+            (blocks, depth), inner = self._split(level, blocks, depth), None
+        return self._refined(level, blocks, depth, inner=inner)
+
+    def _first_blocks(self, level: Level, attempt: int) -> tuple[I32, int]:
         """The coarsest level's blocks, and how often they have been halved."""
         graph, start = level.graph, level.start
         if start.blocks is not None:
@@ -132,7 +111,7 @@ class Cycle:
             blocks = renamed_for(graph, blocks, start.fixed, self.balance.limits)
         return blocks, depth
 
-    def _split(self, level: _Level, blocks: I32, depth: int) -> tuple[I32, int]:
+    def _split(self, level: Level, blocks: I32, depth: int) -> tuple[I32, int]:
         """Split blocks that have been halved `depth` times as far as is due."""
         graph, policy, seed = level.graph, self.policy, level.seed
         # A stray piece can be handed to a neighbour, unless it is all that its block has of a kind.
@@ -164,7 +143,7 @@ class Cycle:
 
     def _refined(
         self,
-        level: _Level,
+        level: Level,
         blocks: I32,
         depth: int,
         attempt: int | None = None,
@@ -188,7 +167,7 @@ class Cycle:
     def _record(self, size: LevelSize) -> None:
         self.levels.append({**asdict(size), "steps": []})
 
-    def _show(self, phase: str, level: _Level) -> None:
+    def _show(self, phase: str, level: Level) -> None:
         # Half of the time goes into the way down, and most of that into the largest levels.
         graph, left = level.graph, 0.5 * level.graph.n / self.graph.n
         done = 0.5 - left if phase == "coarsening" else 0.5 + 0.4 * left

@@ -5,13 +5,14 @@ is a valid one. On each level the band around the separator goes to one thread, 
 patches if it is large, which refine it as a separator.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dmgp.blocks.balance import Balance
 from dmgp.blocks.partition import Partition
-from dmgp.coarsening.level import CoarseningPlan
+from dmgp.coarsening.level import CoarseLevel, Coarsener, LevelSize
+from dmgp.coarsening.sparsification import EDGE_BUDGET
 from dmgp.graph.adjacency import Adjacency, arcs_of
 from dmgp.graph.distributed import Graph
 from dmgp.initial.piece import Piece, extract
@@ -20,15 +21,14 @@ from dmgp.jit.arrays import I32, I64, Bools, I64Table
 from dmgp.jit.hashing import subseed
 from dmgp.jit.kernels import allocating_kernel, allocating_routine
 from dmgp.jit.threads import in_parallel
-from dmgp.multilevel.cycle import Cycle, _Level
 from dmgp.multilevel.policy import Policy
+from dmgp.multilevel.scheme import Level, Scheme
 from dmgp.multilevel.start import Start
-from dmgp.multilevel.traits import LevelTraits, Size, measure_input
+from dmgp.multilevel.traits import Size, measure_input
 from dmgp.ordering.min_cut import refine
 from dmgp.ordering.piece_separator import separate
 from dmgp.ordering.sides import Effort, cover, new_sides
 from dmgp.refinement.borders.band import Band
-from dmgp.refinement.plan import Plan
 from dmgp.runtime.progress import Progress
 from dmgp.settings import Settings
 
@@ -40,41 +40,34 @@ _SHARED = 0.5  # The tries on it share one more level.
 _TERMINALS, _BAND_DEPTH = 2, 3
 
 
-@dataclass(frozen=True)
-class _SeparatorPolicy(Policy):
-    def coarsening(self, level: Size) -> CoarseningPlan | None:
-        """The tries for a first separator are only told apart on a fairly fine level."""
-        most = min(_COARSEST_ENTRIES, self.input.entries // _COARSEST_SHRINK)
-        return super().coarsening(level) if level.entries > most else None
+class SeparatorCycle(Scheme):
+    """Methods are collective."""
 
-    def ending(self, level: LevelTraits) -> Plan:
-        return []
-
-
-@dataclass(frozen=True)
-class SeparatorCycle(Cycle):
-    """Methods are collective, and return the blocks of the owned nodes."""
-
-    effort: Effort
-
-    @classmethod
-    def on(cls, graph: Graph, effort: Effort, settings: Settings) -> "SeparatorCycle":
-        balance = Balance.of(2, graph.total_node_weight, Settings(epsilon=1))
+    def __init__(self, graph: Graph, effort: Effort, settings: Settings) -> None:
+        self.graph, self.effort, self.progress = graph, effort, Progress()
+        self.balance = Balance.of(2, graph.total_node_weight, Settings(epsilon=1))
         # A sparsified level hides edges, so its separators are none.
         settings = replace(settings, sparsifier="none")
-        policy = _SeparatorPolicy(measure_input(graph, balance, Start()), settings)
-        return cls(graph, balance, policy, Progress(), effort)
+        self.policy = Policy(measure_input(graph, self.balance, Start()), settings)
 
     def from_scratch(self, seed: int) -> I32:
-        return self.run(Start(), seed).block_ids()
+        """The blocks of the owned nodes."""
+        level = Level(self.graph, Start(), 0, subseed(seed, 0))
+        return self.solve(level, (EDGE_BUDGET - 1) * self.graph.m).block_ids()
 
-    def improved(self, blocks: I32) -> I32:
-        return self._refined(_Level(self.graph, Start(), 0, 0), blocks, 1).block_ids()
+    def from_blocks(self, blocks: I32) -> I32:
+        return self._refined(Level(self.graph, Start(), 0, 0), blocks, None).block_ids()
 
-    def _effort_on(self, level: _Level) -> Effort:
-        return self.effort._replace(min_cuts=0) if level.number else self.effort
+    def coarsened(self, level: Level, budget: int) -> CoarseLevel | None:
+        """The tries for a first separator are only told apart on a fairly fine level."""
+        size, policy = Size.of(level.graph), self.policy
+        most = min(_COARSEST_ENTRIES, policy.input.entries // _COARSEST_SHRINK)
+        if size.entries <= most or not (plan := policy.coarsening(size)):
+            return None
+        coarsener = Coarsener(policy.settings, self.progress)
+        return coarsener.coarsen(level.graph, plan, budget, None, level.seed)
 
-    def _coarsest(self, level: _Level) -> Partition:
+    def coarsest(self, level: Level) -> Partition:
         zeros = np.zeros(level.graph.owned, np.int32)
         subgraph, whole, blocks = gather_blocks(level.graph, zeros, 1, zeros)
         blocks = np.zeros(len(blocks), np.int32)
@@ -85,14 +78,15 @@ class SeparatorCycle(Cycle):
             blocks[: len(blocks) // 2] = 0
         return Partition(level.graph, scattered(subgraph, blocks), self.balance.limits, 0)
 
-    def _refined(
-        self,
-        level: _Level,
-        blocks: I32,
-        depth: int,
-        attempt: int | None = None,
-        inner: Bools | None = None,
+    def improved(
+        self, level: Level, blocks: I32, inner: Bools | None, below: LevelSize
     ) -> Partition:
+        return self._refined(level, blocks, inner)
+
+    def _effort_on(self, level: Level) -> Effort:
+        return self.effort._replace(min_cuts=0) if level.number else self.effort
+
+    def _refined(self, level: Level, blocks: I32, inner: Bools | None) -> Partition:
         partition = Partition(level.graph, blocks, self.balance.limits, 0)
         if inner is not None:
             partition.assume_inner(inner)

@@ -37,7 +37,7 @@ def find_separator(graph: Graph, effort: Effort, settings: Settings, seed: int) 
         _cover(row_parts(graph.offsets), graph.adjacency, graph.halo.extend(blocks), sides)
         return _cost(_loads(graph, sides), effort.max_share), sides
 
-    cycle = SeparatorCycle.on(graph, effort, settings)
+    cycle = SeparatorCycle(graph, effort, settings)
     runs = (judged(cycle.from_scratch(subseed(seed, run))) for run in range(effort.runs))
     best = min(runs, key=lambda found: found[0])
     worthwhile = PROMISING * best[0]
@@ -50,7 +50,7 @@ def find_separator(graph: Graph, effort: Effort, settings: Settings, seed: int) 
         if cost >= worthwhile:
             break
         worthwhile = cost
-        found = judged(cycle.improved((layers >= layer).astype(np.int32)))
+        found = judged(cycle.from_blocks((layers >= layer).astype(np.int32)))
         best = found if found[0] < best[0] else best
     return best[1]
 
