@@ -38,7 +38,7 @@ def best_labels(
         classes[pinned] = k + pinned
     counted = (homes != FREE) & (classes[blocks] == classes[homes]) & (sizes > 0)
     pairs, overlaps = _overlaps(
-        comm, blocks[counted] * np.int64(k) + homes[counted], sizes[counted], k
+        comm, blocks[counted].astype(np.int64) * k + homes[counted], sizes[counted], k
     )
     labels = np.full(k, FREE, np.int32)
     if comm.is_root:
