@@ -8,7 +8,7 @@ from dmgp.driver.ordering import OrderingRun
 from dmgp.errors import InputError
 from dmgp.graph.ownership import move_values
 from dmgp.jit.arrays import I64
-from dmgp.ordering.fill import supernodes
+from dmgp.ordering.elimination_tree import supernodes
 from dmgp.ordering.tree import in_postorder
 
 _ALL_NODES = -1

@@ -61,7 +61,7 @@ class OrderingRun(Run):
             if graph.n and counts_fill:
                 progress.show("counting the fill")
                 with progress.timed("count"):
-                    fill = count_fill(graph, found.positions, found.parts)
+                    fill = count_fill(found)
         self.outcome = {"n": graph.n, "m": graph.m, **fill._asdict()}
 
     def separate(self, source: Any, node_weights: Any = None) -> None:

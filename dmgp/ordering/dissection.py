@@ -15,19 +15,19 @@ import numpy as np
 from dmgp.comm.alone import Alone
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.distributed import Graph
-from dmgp.graph.ownership import even_ranges
 from dmgp.graph.slice import Slice
 from dmgp.graph.subgraph import Rows, Subgraph
 from dmgp.jit.arrays import I32, I64, Array, offsets_of
 from dmgp.jit.grouping import group_by, sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.threads import in_parallel
+from dmgp.ordering.core import FEWEST_NODES, Core
 from dmgp.ordering.effort import budget_for, small_entries
 from dmgp.ordering.separator import find_separator
 from dmgp.ordering.sharing import share_out
 from dmgp.ordering.sides import SEPARATOR
 from dmgp.ordering.small_parts import dissect_part
-from dmgp.ordering.tree import ROOT
+from dmgp.ordering.tree import ROOT, blocks_at
 from dmgp.ordering.twins import Twins
 from dmgp.runtime.progress import Progress
 from dmgp.settings import Settings
@@ -45,6 +45,7 @@ class Part(NamedTuple):
     rows: int  # Of the matrix.
     block: int  # In the tree.
     depth: int  # The number of separators above it.
+    front: int  # Its start, or that of the part which it separates.
     is_open: bool  # Whether it is still to be dissected.
 
 
@@ -52,7 +53,9 @@ class Part(NamedTuple):
 class Dissection:
     positions: I64  # Of the owned nodes.
     sizes: I64  # Of the tree's blocks.
-    parts: list[Part]  # The large separators, and the small parts between them.
+    core: Core
+    in_core: I64  # The positions of its owned nodes, among themselves.
+    parts: list[Part]  # Of the core: the large separators, and the small parts between them.
 
 
 def dissect(
@@ -60,13 +63,21 @@ def dissect(
 ) -> Dissection:
     """Order a graph with one positive weight per node, and record so many levels. Collective."""
     twins = Twins(graph)
-    work = _Dissector(twins.graph, twins.rows, 2 << levels, leaf_nodes, settings)
+    core = Core(twins.graph, twins.rows)
+    # The fringe joins the leaves, so a caller that wants them small has to do without.
+    if leaf_nodes >= FEWEST_NODES:
+        progress.show("eliminating the fringe")
+        core.peel(settings.seed)
+    work = _Dissector(core.graph, core.rows, 2 << levels, leaf_nodes, settings)
     while large := work.open_parts(large=True):
         progress.show("dissecting", f"{len(large):,} large part(s)")
         work.split(large)
     progress.show("dissecting", f"{len(work.open_parts(large=False)):,} small part(s)")
-    positions, sizes = work.finish()
-    return Dissection(twins.expanded(positions), sizes, [each for each in work.parts if each.rows])
+    in_core, fronts, sizes = work.finish()
+    positions, fronts, rows = core.expanded(in_core, fronts)
+    sizes += graph.comm.sum(sum_by(blocks_at(sizes, fronts), rows[:, None], len(sizes)).ravel())
+    parts = [each for each in work.parts if each.rows]
+    return Dissection(twins.expanded(positions), sizes, core, in_core, parts)
 
 
 class _Dissector:
@@ -87,8 +98,8 @@ class _Dissector:
         self.labels = (degrees > dense).astype(np.int32)
         rest, aside = self.comm.sum(sum_by(self.labels, self.counts, 2)).tolist()
         self.parts = [
-            Part(0, rest[0], rest[1], rest[2], ROOT, 1, True),
-            Part(rest[2], aside[0], aside[1], aside[2], ROOT, 0, False),
+            Part(0, rest[0], rest[1], rest[2], ROOT, 1, 0, True),
+            Part(rest[2], aside[0], aside[1], aside[2], ROOT, 0, 0, False),
         ]
 
     def open_parts(self, *, large: bool) -> list[int]:
@@ -119,24 +130,28 @@ class _Dissector:
                 nodes, entries, count = sums[len(self.parts)].tolist()
                 is_open = nodes < whole.nodes
                 self.parts.append(
-                    Part(start, nodes, entries, count, block, whole.depth + 1, is_open)
+                    Part(start, nodes, entries, count, block, whole.depth + 1, start, is_open)
                 )
                 start += count
             nodes, entries, count = sums[label].tolist()
-            self.parts[label] = Part(start, nodes, entries, count, whole.block, whole.depth, False)
+            self.parts[label] = whole._replace(
+                start=start, nodes=nodes, entries=entries, rows=count, is_open=False
+            )
 
-    def finish(self) -> tuple[I64, I64]:
-        """Dissect the small parts. Returns the positions and the sizes of the tree's blocks."""
+    def finish(self) -> tuple[I64, I64, I64]:
+        """Dissect the small parts. Returns positions, fronts and the sizes of the tree's blocks."""
         positions, sizes = self._in_order_of_ids(), np.zeros(self.blocks, np.int64)
+        fronts = np.array([part.front for part in self.parts])[self.labels]
         if labels := self.open_parts(large=False):
             dealt = _Dealt(self, labels, may_span=False)
             rows = dealt.gather([self.counts[:, 2].copy()])
             found = in_parallel(lambda share: self._dissected(rows, share), dealt.mine)
-            positions[dealt.subgraph.nodes] = dealt.reply([own for own, _ in found], np.int64)
+            for row, values in enumerate((positions, fronts)):
+                values[dealt.subgraph.nodes] = dealt.reply([own[row] for own, _ in found], np.int64)
             sizes = self.comm.sum(sum((own for _, own in found), sizes))
         for part in self.parts:
             sizes[part.block] += part.rows * (not part.is_open)
-        return positions, sizes
+        return positions, fronts, sizes
 
     def _in_order_of_ids(self) -> I64:
         borders, order = group_by(self.labels, len(self.parts))
@@ -159,12 +174,13 @@ class _Dissector:
         effort = budget.major if part.nodes >= budget.major_nodes else budget.minor
         return find_separator(graph, effort, self.settings, seed)
 
-    def _dissected(self, rows: Rows, share: "_Share") -> tuple[I64, I64]:
+    def _dissected(self, rows: Rows, share: "_Share") -> tuple[Array, I64]:
+        """The part's positions and fronts as two rows, and what it adds to the tree's sizes."""
         part, counts = share.part, rows.values[1][share.nodes]
-        positions, sizes = np.empty(part.nodes, np.int64), np.zeros(self.blocks, np.int64)
+        places, sizes = np.empty((2, part.nodes), np.int64), np.zeros(self.blocks, np.int64)
         seed = subseed(self.settings.seed, part.start)
-        dissect_part(*share.cut_out(rows), counts, part.block, self.budget, seed, sizes, positions)
-        return positions + part.start, sizes
+        dissect_part(*share.cut_out(rows), counts, part.block, self.budget, seed, sizes, *places)
+        return places + part.start, sizes
 
 
 class _Share(NamedTuple):
@@ -193,13 +209,20 @@ class _Dealt:
         self._keys = keys[work.labels]
         nodes = np.flatnonzero(self._keys >= 0)
         self.subgraph = Subgraph(work.graph, nodes, self._keys[nodes], len(labels))
-        owned, self.mine = np.zeros(comm.size, np.int64), list[_Share]()
-        for each in order:
-            part, ranks, before = work.parts[labels[each]], groups[each], owned.item(comm.rank)
-            owned[ranks.start : ranks.stop] += np.diff(even_ranges(part.nodes, len(ranks)))
-            if comm.rank in ranks:
-                self.mine.append(_Share(part, ranks, slice(before, owned.item(comm.rank))))
-        self._ranges = offsets_of(owned)
+        # A part's ranks get even shares of its nodes and arcs.
+        keys, entries = self._keys[self.subgraph.nodes], work.counts[self.subgraph.nodes, 1]
+        ends, borders = offsets_of(entries), keys.searchsorted(np.arange(len(labels) + 1))
+        before = ends[:-1] + (comm.scan(np.diff(ends[borders]))[0] - ends[borders[:-1]])[keys]
+        firsts, widths = np.array([(groups[each].start, len(groups[each])) for each in order]).T
+        homes = firsts[keys] + before * widths[keys] // loads[order][keys]
+        self._ranges = offsets_of(comm.sum(np.bincount(homes, minlength=comm.size)))
+        first, stop = self._ranges[comm.rank : comm.rank + 2]
+        starts = (self.subgraph.starts.clip(first, stop) - first).tolist()
+        self.mine = [
+            _Share(work.parts[labels[each]], groups[each], slice(*starts[key : key + 2]))
+            for key, each in enumerate(order)
+            if comm.rank in groups[each]
+        ]
 
     def gather(self, values: list[Array], groups: I32 | None = None) -> Rows:
         """With the node weights as the first value.

@@ -1,24 +1,28 @@
 """What a Cholesky factorisation would cost in a given order, in nearly linear time.
 
-The columns are counted in stages, from the small parts up to the first separator. A stage builds
-its share of the elimination tree (Liu, 1986), and counts the row subtrees that cover each column
-(Gilbert, Ng and Peyton, 1994). The later rows that one of its trees touches become a clique. It
-hands that on as entries in the clique's first column, which cause the same fill.
+The columns are counted in stages. First each small part is, by one rank. Then all ranks count the
+large separators together, a stretch at a time: they agree on its share of the elimination tree, and
+each adds what its own rows contribute. So no rank holds a separator, however wide it is.
+
+The later rows that a stage's tree touches become a clique. Each of them keeps one entry, in the
+clique's first column, which causes the same fill.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.graph.distributed import Graph
-from dmgp.graph.renumbering import distinct_and_places
+from dmgp.comm.alone import Alone
+from dmgp.comm.communicator import Communicator
 from dmgp.graph.router import Router
-from dmgp.jit.arrays import I32, I64, Array, I64Table
-from dmgp.jit.grouping import Groups, group_by
-from dmgp.jit.kernels import allocating_kernel, allocating_routine, inline
-from dmgp.ordering.dissection import Part
+from dmgp.jit.arrays import I32, I64, Array, offsets_of
+from dmgp.jit.vectors import take
+from dmgp.ordering.dissection import Dissection, Part
+from dmgp.ordering.elimination_tree import NONE, count_below, parents_of
 
-_NONE = -1
+# A stretch has a rank's share of the columns. Few ranks take less, which spares their memory.
+FEWEST_COLUMNS, _FEWEST_STRETCHES = 1 << 12, 32
+_NEVER = np.iinfo(np.int32).max
 
 
 class Fill(NamedTuple):
@@ -27,159 +31,143 @@ class Fill(NamedTuple):
     height: int  # The nodes on the elimination tree's longest path.
 
 
-def count_fill(graph: Graph, positions: I64, parts: list[Part]) -> Fill:
+def count_fill(found: Dissection) -> Fill:
     """Collective."""
-    comm, parts = graph.comm, sorted(parts)
-    starts = np.array([*(part.start for part in parts), graph.n])
-    ranges = starts[starts.searchsorted(np.arange(comm.size + 1) * graph.n // comm.size)]
-    last = max(part.depth for part in parts) + 1
-    stages = np.array([last if part.is_open else part.depth for part in parts], np.int32)
-    first, stop = ranges[comm.rank : comm.rank + 2]
-    stages = stages.repeat(np.diff(starts.clip(first, stop)))
+    counter, comm = _Counter(found), found.core.graph.comm
+    for columns in found.core.eliminated:
+        counter.add(*columns)
+    counter.count_small_parts()
+    stretch = max(FEWEST_COLUMNS, counter.n // max(comm.size, _FEWEST_STRETCHES))
+    for start in range(counter.ranges.item(-1), counter.n, stretch):
+        counter.count_together(start, min(start + stretch, counter.n))
+    nonzeros, operations, heights = zip(*comm.collect(counter.fill), strict=True)
+    return Fill(sum(nonzeros), sum(operations), max(heights))
 
-    columns, rows = positions.repeat(np.diff(graph.offsets)), graph.halo.extend(positions)
-    is_below = (rows := rows[graph.neighbours]) > columns
-    columns, rows = columns[is_below], rows[is_below]
-    router = Router(comm, ranges, columns)
-    columns, rows = router.send(columns) - first, router.send(rows)
-    heights, counts = np.ones(stop - first, np.int64), np.zeros(stop - first, np.int64)
-    for stage in range(last, -1, -1):
-        own, is_due = np.flatnonzero(stages == stage), stages[columns] == stage
-        cliques = _count_stage(
-            own + first, columns[is_due] + first, rows[is_due], own, heights, counts
+
+class _Counter:
+    """An entry stays with the owner of its row's node. The counting methods are collective."""
+
+    def __init__(self, found: Dissection) -> None:
+        graph = found.core.graph
+        self.comm, self.fill = graph.comm, Fill(0, 0, 0)
+        self.n = sum(part.rows for part in found.parts)
+        self.positions, self.ranges = _small_parts_first(found.in_core, found.parts, self.comm.size)
+        self.widths = found.core.rows.astype(np.int32)
+        self.heights = found.core.heights.astype(np.int32)  # Of what hangs below the nodes.
+        nodes = np.arange(graph.owned, dtype=np.int32).repeat(np.diff(graph.offsets))
+        columns = take(graph.halo.extend(self.positions), graph.neighbours)
+        is_below = columns < take(self.positions, nodes)
+        self.nodes, self.columns = nodes[is_below], columns[is_below]
+
+    def add(self, counts: I64, widths: Array, heights: I64) -> None:
+        """A node's columns have its count of rows below them, and 1 up to its width of its own."""
+        counts = (counts + widths.cumsum()).repeat(widths) - np.arange(widths.sum())
+        # The squares may sum to more than 64 bits.
+        values, repeats = (each.astype(object) for each in np.unique(counts, return_counts=True))
+        self.fill = Fill(
+            self.fill.nonzeros + int(counts.sum()),
+            self.fill.operations + int((values * values * repeats).sum()),
+            max(self.fill.height, int(heights.max(initial=0))),
         )
-        cliques = Router(comm, ranges, cliques).send(cliques)
-        np.maximum.at(heights, cliques[:, 0] - first, cliques[:, 2])
-        cliques = cliques[cliques[:, 0] < cliques[:, 1]]
-        columns = np.concatenate([columns[~is_due], cliques[:, 0] - first])
-        rows = np.concatenate([rows[~is_due], cliques[:, 1]])
 
-    # The squares may sum to more than 64 bits.
-    values, repeats = (each.astype(object) for each in np.unique(counts, return_counts=True))
-    operations = sum(comm.collect(int((values * values * repeats).sum())))
-    return Fill(comm.sum(int(counts.sum())), operations, comm.max(int(heights.max(initial=0))))
+    def count_small_parts(self) -> None:
+        comm, ranges = self.comm, self.ranges
+        first, stop = ranges[comm.rank : comm.rank + 2].tolist()
+        nodes = self._nodes_within(0, ranges.item(-1))
+        widths, heights = _by_column(Router(comm, ranges, nodes).send(nodes), first, stop)
+        due, columns = self._entries_before(ranges.item(-1))
+        router = Router(comm, ranges, columns)
+        columns, rows = router.send(columns) - first, router.send(take(self.positions, due))
+        is_later = rows >= stop
+        later, firsts, places = np.unique(rows[is_later], return_index=True, return_inverse=True)
+        later_widths = router.send(take(self.widths, due))[is_later][firsts]
+        rows[is_later] = stop + places
+        rows -= first
+        counts, cliques = _count_stage(
+            Communicator(Alone()), columns, rows, np.append(widths, later_widths), heights, later
+        )
+        self.add(counts, widths, heights)
+        self._hand_on(due, router.reply(cliques))
+
+    def count_together(self, start: int, stop: int) -> None:
+        comm, (due, columns) = self.comm, self._entries_before(stop)
+        widths, heights = map(comm.sum, _by_column(self._nodes_within(start, stop), start, stop))
+        rows = np.where(self.positions < stop, self.positions, stop + np.arange(len(self.widths)))
+        rows, all_widths = (
+            take((rows - start).astype(np.int32), due),
+            np.append(widths, self.widths),
+        )
+        counts, cliques = _count_stage(
+            comm, columns - start, rows, all_widths, heights, self.positions
+        )
+        own = slice(comm.rank, None, comm.size)
+        self.add(counts[own], widths[own], heights[own])
+        self._hand_on(due, cliques)
+
+    def _nodes_within(self, start: int, stop: int) -> I32:
+        is_within = (start <= self.positions) & (self.positions < stop)
+        return np.column_stack([self.positions, self.widths, self.heights])[is_within]
+
+    def _entries_before(self, stop: int) -> tuple[I32, I32]:
+        """Take them out, as their rows' nodes and their columns."""
+        is_due, nodes, columns = self.columns < stop, self.nodes, self.columns
+        self.nodes, self.columns = nodes[~is_due], columns[~is_due]
+        return nodes[is_due], columns[is_due]
+
+    def _hand_on(self, nodes: I32, cliques: I32) -> None:
+        goes_on = cliques[:, 0] != NONE
+        nodes, (columns, heights) = nodes[goes_on], cliques[goes_on].T
+        np.maximum.at(self.heights, nodes, heights)
+        is_below = columns < self.positions[nodes]
+        self.nodes = np.append(self.nodes, nodes[is_below])
+        self.columns = np.append(self.columns, columns[is_below])
 
 
-def supernodes(offsets: I64, neighbours: Array, positions: I64) -> tuple[I64, I64, I64]:
-    """The runs of columns that share their rows in the factor, for a graph on one rank.
+def _small_parts_first(positions: I64, parts: list[Part], ranks: int) -> tuple[I32, I64]:
+    """Positions that cause the same fill, and ranges of them that share out the small parts."""
+    starts, rows, entries, is_small = np.array(
+        [(part.start, part.rows, part.entries, part.is_open) for part in sorted(parts)]
+    ).T
+    order, shifts = np.argsort(1 - is_small, kind="stable"), np.empty_like(starts)
+    moved, loads = offsets_of(rows[order]), offsets_of((entries + rows)[is_small == 1])
+    shifts[order] = moved[:-1] - starts[order]
+    positions = positions + shifts[starts.searchsorted(positions, "right") - 1]
+    ranges = moved[loads.searchsorted(np.arange(ranks + 1) * loads[-1] // ranks)]
+    return positions.astype(np.int32), ranges
 
-    Returns positions that cause the same fill and keep each run together, where each run starts
-    and the last one ends, and each run's parent or −1.
-    """
-    n, own = len(positions), np.arange(len(positions), dtype=np.int32)
-    columns, rows = positions.repeat(np.diff(offsets)), positions[neighbours]
-    columns, rows = (each[rows > columns].astype(np.int32) for each in (columns, rows))
-    by_row, (heights, counts, places) = group_by(rows, n), np.zeros((3, n), np.int64)
-    touched = np.empty((len(rows), 2), np.int64)
-    _count(own, columns, rows, by_row, group_by(columns, n), heights, counts, touched)
-    parents, order = _tree_and_postorder(own, columns, by_row)
-    places[order] = own
-    parents, counts = np.append(places, _NONE)[parents[order]], counts[order]
-    goes_on = (parents[:-1] == own[1:]) & (counts[:-1] == counts[1:] + 1)
-    starts = np.flatnonzero(np.concatenate([[True], ~goes_on, [True]]))
-    return places[positions], starts, starts.searchsorted(parents[starts[1:] - 1], "right") - 1
+
+def _by_column(nodes: I32, start: int, stop: int) -> tuple[I32, I64]:
+    """The widths and heights of these nodes, at their first positions."""
+    widths, heights = np.zeros(stop - start, np.int32), np.zeros(stop - start, np.int64)
+    widths[nodes[:, 0] - start], heights[nodes[:, 0] - start] = nodes[:, 1], nodes[:, 2]
+    return widths, heights
 
 
 def _count_stage(
-    ids: I64, columns: I64, rows: I64, own: I64, heights: I64, counts: I64
-) -> I64Table:
-    """Count the columns `ids`, which have the places `own`, from their entries below the diagonal.
+    comm: Communicator, columns: I32, rows: I32, widths: I32, heights: I64, later: I32
+) -> tuple[I64, I32]:
+    """Count the n columns that have `heights`. Row n + i has the position later[i]. Collective.
 
-    Returns the entries that they hand on, each with the height that its column has at least.
+    Also returns, for each entry that goes on, its new column and the height that hangs below it.
     """
-    n = len(ids)
-    if not n:
-        return np.empty((0, 3), np.int64)
-    seen, places = distinct_and_places(np.concatenate([ids, columns, rows]))
-    places, is_later = places.astype(np.int32), np.ones(len(seen), bool)
-    is_later[places[:n]] = False
-    columns, rows = places[n:].reshape(2, -1)
-    tall, found = np.zeros((2, len(seen)), np.int64)
-    tall[places[:n]], touched = heights[own], np.empty((len(rows), 2), np.int64)
-    by_row, by_column = group_by(rows, len(seen)), group_by(columns, len(seen))
-    end = _count(places[:n], columns, rows, by_row, by_column, tall, found, touched)
-    heights[own], counts[own] = tall[places[:n]], found[places[:n]]
-    roots, later = touched[:end][is_later[touched[:end, 1]]].T
-    firsts = np.full(len(seen), len(seen))
-    np.minimum.at(firsts, roots, later)
-    return np.column_stack([seen[firsts[roots]], seen[later], tall[roots] + 1])
+    n = len(heights)
+    parents = _agreed(comm, parents_of(n, columns, rows))
+    counts, roots, goes_on = count_below(parents, columns, rows, widths, heights)
+    roots, firsts = roots[columns[goes_on]], np.full(n, _NEVER, np.int32)
+    np.minimum.at(firsts, roots, later[rows[goes_on] - n])
+    cliques = np.full((len(rows), 2), NONE, np.int32)
+    cliques[goes_on] = np.column_stack([comm.min(firsts)[roots], heights[roots]])
+    return comm.sum(counts), cliques
 
 
-@inline
-def _top(above: I64, node: int) -> int:
-    """The end of the path from the node, which is halved on the way."""
-    while above[node] != node:
-        above[node] = above[above[node]]
-        node = above[node]
-    return node
-
-
-@allocating_routine
-def _elimination_forest(own: I32, columns: I32, by_row: Groups, n: int) -> tuple[I64, I64]:
-    """Each column's parent, and a way to its root."""
-    parents, above = np.full(n, _NONE, np.int64), np.arange(n)
-    for row in own:
-        for entry in by_row.items[by_row.offsets[row] : by_row.offsets[row + 1]]:
-            top = _top(above, columns[entry])
-            if top != row:
-                parents[top] = above[top] = row
-    return parents, above
-
-
-@allocating_routine
-def _postorder(own: I32, parents: I64) -> I64:
-    sizes, ends = np.ones(len(parents), np.int64), np.empty(len(parents), np.int64)
-    for column in own:
-        if parents[column] != _NONE:
-            sizes[parents[column]] += sizes[column]
-    order, free = np.empty(len(own), np.int64), len(own)
-    for column in own[::-1]:
-        parent = parents[column]
-        if parent == _NONE:
-            ends[column], free = free - 1, free - sizes[column]
-        else:
-            ends[column], ends[parent] = ends[parent] - 1, ends[parent] - sizes[column]
-        order[ends[column]] = column
-    return order
-
-
-@allocating_kernel
-def _tree_and_postorder(own: I32, columns: I32, by_row: Groups) -> tuple[I64, I64]:
-    parents = _elimination_forest(own, columns, by_row, len(own))[0]
-    return parents, _postorder(own, parents)
-
-
-@allocating_kernel
-def _count(
-    own: I32,
-    columns: I32,
-    rows: I32,
-    by_row: Groups,
-    by_column: Groups,
-    heights: I64,
-    counts: I64,
-    touched: I64Table,
-) -> int:
-    """List each root with each row that its tree touches, and return the number of such pairs.
-
-    A row counts 1 at each of its entries, and −1 where their paths meet and beyond the diagonal. A
-    column's count is then the sum over its subtree.
-    """
-    n, end = len(counts), 0
-    parents, roots = _elimination_forest(own, columns, by_row, n)
-    latest, finished = np.full(n, _NONE, np.int64), np.arange(n)
-    for column in _postorder(own, parents):
-        root, parent = _top(roots, column), parents[column]
-        counts[column] += latest[column] == _NONE
-        for entry in by_column.items[by_column.offsets[column] : by_column.offsets[column + 1]]:
-            before, latest[rows[entry]] = latest[rows[entry]], column
-            counts[column] += 1
-            if before != _NONE and _top(roots, before) == root:
-                counts[_top(finished, before)] -= 1
-            else:
-                touched[end, 0], touched[end, 1], end = root, rows[entry], end + 1
-        if parent != _NONE:
-            finished[column] = parent
-            counts[parent] += counts[column] - 1
-            heights[parent] = max(heights[parent], heights[column] + 1)
-    return end
+def _agreed(comm: Communicator, parents: I32) -> I32:
+    """The tree of all ranks' entries is that of their own trees' edges. They merge in pairs."""
+    n, rank = len(parents), comm.rank
+    for step in (1 << level for level in range((comm.size - 1).bit_length())):
+        if rank % (2 * step) == step:
+            comm.swap([rank - step], parents, [0, n])
+        elif rank % (2 * step) == 0 and rank + step < comm.size:
+            both = np.append(parents, comm.swap([rank + step], parents, [0, 0])[0])
+            edges = np.flatnonzero(both != NONE)
+            parents = parents_of(n, (edges % n).astype(np.int32), both[edges])
+    return comm.broadcast(parents)

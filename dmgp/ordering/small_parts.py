@@ -24,11 +24,12 @@ def dissect_part(
     seed: int,
     sizes: I64,
     positions: I64,
+    fronts: I64,
 ) -> None:
     """Give each node its position in the part, and add to the `sizes` of the tree below `root`.
 
     A node stands for `rows` rows of the matrix. An arc's name is its head, or beyond all nodes if
-    that lies in the halo.
+    that lies in the halo. Its front is the first position of its leaf, or of what it separates.
     """
     n = len(rows)
     # To the separators, the whole halo is one node that belongs to no piece.
@@ -56,11 +57,13 @@ def dissect_part(
         if len(members) <= budget.leaf_nodes:
             order_leaf(offsets, names, weights, members)
         for node in members[left + right :]:
-            sizes[block] += rows[node]
+            sizes[block], fronts[node] = sizes[block] + rows[node], start
     position = 0
     for node in order:
         positions[node] = position
         position += rows[node]
+    for node in range(n):
+        fronts[node] = positions[order[fronts[node]]]
 
 
 @allocating_routine

@@ -27,6 +27,16 @@ def subtree_sizes(sizes: I64) -> I64:
     return totals
 
 
+def blocks_at(sizes: I64, positions: I64) -> I64:
+    totals, blocks = subtree_sizes(sizes), np.full(len(positions), ROOT)
+    for _ in range(len(sizes).bit_length() - 2):
+        left, right = totals[2 * blocks], totals[2 * blocks + 1]
+        is_below, is_right = positions < left + right, positions >= left
+        blocks = np.where(is_below, 2 * blocks + is_right, blocks)
+        positions = positions - left * (is_below & is_right)
+    return blocks
+
+
 def in_postorder(sizes: I64) -> tuple[I64, I64]:
     """Where each block starts and the last one ends, and each one's parent or −1."""
     totals, counts, parents = subtree_sizes(sizes), list[int](), list[int]()
