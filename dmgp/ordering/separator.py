@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dmgp.graph.adjacency import Adjacency, arcs_of
+from dmgp.graph.adjacency import Adjacency
 from dmgp.graph.components import components
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
@@ -12,12 +12,10 @@ from dmgp.jit.arrays import I32, I64, U32, Bools
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.kernels import kernel
-from dmgp.jit.parallel import Part, items_of, parallel
-from dmgp.jit.threads import row_parts
-from dmgp.ordering.cycle import SeparatorCycle
+from dmgp.ordering.cycle import SeparatorCycle, covered
 from dmgp.ordering.layers import UNSEEN, best_layer, spread
 from dmgp.ordering.piece_separator import PROMISING
-from dmgp.ordering.sides import SEPARATOR, Effort, cost_of
+from dmgp.ordering.sides import SEPARATOR, Effort, cost_of_loads
 from dmgp.settings import Settings
 
 # Each layer is a step of all ranks. A square grid has 2·√n of them.
@@ -33,9 +31,8 @@ def find_separator(graph: Graph, effort: Effort, settings: Settings, seed: int) 
             return sides
 
     def judged(blocks: I32) -> tuple[float, I32]:
-        sides = np.empty(graph.owned, np.int32)
-        _cover(row_parts(graph.offsets), graph.adjacency, graph.halo.extend(blocks), sides)
-        return _cost(_loads(graph, sides), effort.max_share), sides
+        sides = covered(graph, blocks).astype(np.int32)
+        return cost_of_loads(_loads(graph, sides), effort.max_share), sides
 
     cycle = SeparatorCycle(graph, effort, settings)
     runs = (judged(cycle.from_scratch(subseed(seed, run))) for run in range(effort.runs))
@@ -127,21 +124,6 @@ def _advance(
             else:
                 reached[node] = True
     return done, end
-
-
-@parallel
-def _cover(part: Part, graph: Adjacency, blocks: I32, sides: I32) -> None:
-    for node in items_of(part):
-        lowest = blocks[node]
-        if lowest:
-            for arc in arcs_of(graph.offsets, node):
-                lowest = min(lowest, blocks[graph.neighbours[arc]])
-        sides[node] = SEPARATOR if lowest < blocks[node] else lowest
-
-
-@kernel
-def _cost(loads: I64, max_share: float) -> float:
-    return cost_of(loads[0], loads[1], loads[SEPARATOR], max_share)
 
 
 @kernel

@@ -9,7 +9,7 @@ from dmgp.initial.heap import Heap
 from dmgp.initial.piece import Piece
 from dmgp.jit.arrays import I64, U8, U32
 from dmgp.jit.intrinsics import unsigned
-from dmgp.jit.kernels import allocating_routine, inline, routine
+from dmgp.jit.kernels import allocating_routine, inline, kernel, routine
 
 SEPARATOR = 2  # The sides are 0 and 1.
 # Weight beyond a side's limit costs so many times as much as it would in the separator.
@@ -61,6 +61,11 @@ def cost_of(left: int, right: int, separator: int, max_share: float) -> float:
     excess = max(0.0, max(left, right) - max_share * total)
     evenness = (left / total + 1e-9) * (right / total + 1e-9)
     return (separator + 0.01 + _EXCESS_PRICE * excess) / evenness
+
+
+@kernel
+def cost_of_loads(loads: I64, max_share: float) -> float:
+    return cost_of(loads[0], loads[1], loads[SEPARATOR], max_share)
 
 
 @inline

@@ -32,6 +32,8 @@ MATRICES = {
     "arrowhead": with_hub(GRID),
     "components": sp.block_diag([GRID[:900, :900], GRID, sp.csr_array((50, 50))], "csr", int),
     "random": samples.random_graph(700, 2500),
+    "power law": samples.power_law(900, 2500),
+    "twins on a fringe": with_unknowns(samples.power_law(500, 900), 2),
     "no edges": undirected(5000, [], []),
     "clique": undirected(200, *np.triu_indices(200)),
     "bipartite": undirected(200, *np.mgrid[:100, 100:200].reshape(2, -1)),
@@ -43,9 +45,11 @@ MATRICES = {
 
 @pytest.fixture(autouse=True)
 def large_parts(monkeypatch):
-    """Small graphs take the rounds of large ones, and their bands have several patches."""
+    """Small graphs take the rounds of large ones, and their wider separators are annealed."""
     monkeypatch.setattr("dmgp.ordering.effort.FEWEST_ENTRIES", 2000)
-    monkeypatch.setattr("dmgp.ordering.cycle.PATCH_NODES", 200)
+    monkeypatch.setattr("dmgp.ordering.core.FEWEST_NODES", 100)
+    monkeypatch.setattr("dmgp.ordering.fill.FEWEST_COLUMNS", 50)
+    monkeypatch.setattr("dmgp.ordering.cycle.BAND_ENTRIES", 1500)
 
 
 def eliminated(matrix, permutation):
@@ -80,7 +84,19 @@ def test_the_permutation_its_tree_and_its_fill(comm, name):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("name", ["grid", "unknowns", "arrowhead", "components", "random", "path"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "grid",
+        "unknowns",
+        "arrowhead",
+        "components",
+        "random",
+        "power law",
+        "twins on a fringe",
+        "path",
+    ],
+)
 def test_one_answer_on_any_ranks(on_ranks, name):
     matrix = MATRICES[name]
     weights = 1 + np.arange(matrix.shape[0]) % 3
