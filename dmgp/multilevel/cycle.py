@@ -15,7 +15,7 @@ from dmgp.initial.relabelling import best_labels
 from dmgp.initial.splitting import split_blocks
 from dmgp.jit.arrays import I32, Bools
 from dmgp.jit.hashing import subseed
-from dmgp.multilevel.execute import execute
+from dmgp.multilevel.execute import Record, execute
 from dmgp.multilevel.policy import Policy
 from dmgp.multilevel.scheme import Level, Scheme
 from dmgp.multilevel.start import Start
@@ -41,6 +41,7 @@ class Cycle(Scheme):
     progress: Progress
     # The report's entry for each level. Only the root takes part in all of them.
     levels: list[dict[str, Any]] = field(default_factory=list, init=False)
+    ending: list[Record] = field(default_factory=list, init=False)  # The input level's last steps.
 
     def run(self, start: Start, seed: int, *, coarsens: bool = True) -> Partition:
         """If the start has blocks, no cluster spans two of them, and they are refined."""
@@ -52,7 +53,8 @@ class Cycle(Scheme):
         )
         with self.progress.timed("refinement"):
             steps = self.policy.ending(measure_level(partition, 0, 1))
-            self.levels[0]["steps"] += execute(steps, partition, self.balance, seed)
+            self.ending.extend(execute(steps, partition, self.balance, seed))
+            self.levels[0]["steps"] += self.ending
         return partition
 
     def coarsened(self, level: Level, budget: int) -> CoarseLevel | None:

@@ -13,7 +13,7 @@ from functools import cached_property
 
 from dmgp.coarsening.clustering import MAX_SHRINK, TURNS
 from dmgp.coarsening.level import CoarseningPlan
-from dmgp.multilevel.traits import FaceTraits, InputTraits, LevelTraits, Size
+from dmgp.multilevel.traits import CycleTraits, FaceTraits, InputTraits, LevelTraits, Size
 from dmgp.refinement import plan
 from dmgp.refinement.borders.band import MAX_NODES
 from dmgp.refinement.plan import Plan
@@ -27,6 +27,8 @@ _BALANCED_BLOCKS, _BALANCED_ENTRIES = 64, 1 << 20
 _LEAST_ENTRIES = 100_000
 # A level with less slack than this may borrow up to it.
 _MOST_BORROWED = 0.015
+# From this spread on, node weights are as hard to balance as any.
+_UNEVEN = 0.15
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Policy:
     input: InputTraits
     settings: Settings
     faces: FaceTraits | None = None  # Given for the cycle that tunes a finished partition.
+    may_borrow: bool = True  # Slack, where there is little.
 
     # What the input is like.
 
@@ -61,12 +64,16 @@ class Policy:
         """From 0 to 1: how hard the bounds are to meet, so that small levels need balancing."""
         if self.input.kinds > 1 or self.input.has_given_blocks or self.settings.connected:
             return 1
-        return _clipped(self.input.weight_spread / 0.15)
+        return _clipped(self.input.weight_spread / _UNEVEN)
 
     @cached_property
     def is_tight(self) -> bool:
-        """Whether a mesh has so little slack that its levels may need more."""
-        return self.is_mesh and self.input.kinds == 1 and self.input.slack < _MOST_BORROWED
+        """Whether a mesh has so little slack that its levels may need more.
+
+        Uneven nodes need none: they are annealed under prices, which let full blocks trade.
+        """
+        is_even = self.input.kinds == 1 and self.input.weight_spread < _UNEVEN
+        return self.may_borrow and self.is_mesh and is_even and self.input.slack < _MOST_BORROWED
 
     # Coarsening.
 
@@ -349,7 +356,8 @@ class Policy:
         sweeps *= max(1 / 2, self.settings.sweeps / Settings.sweeps)
         step = replace(self._repair(level), sweeps=int(sweeps), temperature=0.8, always=True)
         # An overload that is left to the input level would leave it in single nodes, not in clumps.
-        if level.number and level.n >= 300 * level.k:
+        # A thin cut has few nodes that can leave at all.
+        if level.number and (level.n >= 300 * level.k or self._has_thin_cut(level)):
             step = replace(step, closing_sweeps=30, is_exact=True)
         if attempt is None:
             return step
@@ -381,6 +389,24 @@ class Policy:
             prices_floors=self.settings.min_fill > 0,
             connected=self.settings.connected,
         )
+
+    # A second try.
+
+    def remedy(self, cycle: CycleTraits) -> "tuple[str, Policy] | None":
+        """Coarse levels take two shortcuts. If one has misled them, a cycle that does without it.
+
+        Borrowed slack is dear to repay where a face cannot shift a little: at heavy edges, in a
+        tree, or in a narrow pass. And the heaviest edges may be those of popular nodes, which say
+        least about the groups. Then the input level gains much, though few edges need be cut.
+        """
+        if self.is_tight and cycle.ending_gain < -0.07:
+            return "without borrowed slack", replace(self, may_borrow=False)
+        is_misled = cycle.is_sparsified and cycle.gain > max(0.3, cycle.cut_share)
+        if is_misled and self.settings.size_penalty and not self.input.has_given_blocks:
+            # The backstop still keeps the work linear.
+            settings = replace(self.settings, trigger_factor=self.input.m)
+            return "with all edges", replace(self, settings=settings)
+        return None
 
     # Tuning.
 

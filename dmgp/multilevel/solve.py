@@ -18,7 +18,7 @@ from dmgp.multilevel.cycle import Cycle
 from dmgp.multilevel.policy import Policy
 from dmgp.multilevel.stand_in import stand_in
 from dmgp.multilevel.start import Start
-from dmgp.multilevel.traits import measure_faces, measure_input
+from dmgp.multilevel.traits import measure_cycle, measure_faces, measure_input
 from dmgp.refinement.plan import Tuning
 from dmgp.runtime.progress import Progress
 from dmgp.settings import Settings
@@ -131,16 +131,26 @@ class _Solver:
         return best
 
     def _cycles(self) -> Partition:
-        start, best = self.start, None
-        if start.blocks is not None:
-            best = self._partition(start.blocks)
-            fill_empty_blocks(best)
-        for _ in range(self.policy.settings.cycles):
-            found = self._cycle("partitioning", start)
-            best = self._better(best, found) if best else found
-            start = start.continued(best)
-        assert best is not None
+        """Each continues from the best so far. The first may need a second try."""
+        solver, best = self._first_cycle()
+        if self.start.blocks is not None:
+            given = self._partition(self.start.blocks)
+            fill_empty_blocks(given)
+            best = self._better(given, best)
+        for _ in range(self.policy.settings.cycles - 1):
+            best = self._better(best, solver._cycle("partitioning", self.start.continued(best)))
         return best
+
+    def _first_cycle(self) -> "tuple[_Solver, Partition]":
+        """Also returns the solver whose policy did better."""
+        cycle, seed = self._next_cycle("partitioning")
+        first = cycle.run(self.start, seed)
+        if not (remedy := self.policy.remedy(measure_cycle(first, cycle.levels, cycle.ending))):
+            return self, first
+        purpose, policy = remedy
+        solver = replace(self, policy=policy)
+        best = self._better(first, solver._cycle(purpose, self.start))
+        return self if best is first else solver, best
 
     def _last_resort(self, unbalanced: Partition) -> Partition:
         """Pack the heavy nodes with no regard for the cut, and lay out the rest around them.
@@ -165,15 +175,18 @@ class _Solver:
         )
 
     def _cycle(self, purpose: str, start: Start, *, coarsens: bool = True) -> Partition:
+        cycle, seed = self._next_cycle(purpose)
+        return cycle.run(start, seed, coarsens=coarsens)
+
+    def _next_cycle(self, purpose: str) -> tuple[Cycle, int]:
+        """A cycle that is entered in the log, and its seed."""
         cycle = Cycle(self.graph, self.balance, self.policy, self.progress)
         # A run that gives up connecting goes on exactly as one that never asked for it.
         kind = {"purpose": purpose, "connected": self.policy.settings.connected}
         number = sum(kind.items() <= each.items() for each in self.log)
         self.log.append({**kind, "levels": cycle.levels})
         purposes = () if purpose == "partitioning" else (purpose,)
-        return cycle.run(
-            start, subseed(self.policy.settings.seed, *purposes, number), coarsens=coarsens
-        )
+        return cycle, subseed(self.policy.settings.seed, *purposes, number)
 
     def _partition(self, blocks: np.ndarray) -> Partition:
         return self.start.partition(

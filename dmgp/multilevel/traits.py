@@ -5,6 +5,7 @@ Traits are sums over all nodes, or over a large sample, in which no single node 
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -81,6 +82,16 @@ class FaceTraits:
     most_neighbours: int
 
 
+@dataclass(frozen=True)
+class CycleTraits:
+    """How a cycle went on the input level. Gains are shares of the cost that it ended with."""
+
+    cut_share: float  # Of the edge weight.
+    gain: float  # Of all steps.
+    ending_gain: float  # Of those that meet the constraints at last. As a rule it is a loss.
+    is_sparsified: bool  # Whether the next level was.
+
+
 def measure_input(graph: Graph, balance: Balance, start: Start) -> InputTraits:
     total, parts = int(graph.total_node_weight[0]), even_parts(graph.owned, per_thread=1)
     hub = min(_HUB_FACTOR * 2 * graph.m // graph.n + 1, _HUB_DEGREE)
@@ -123,6 +134,19 @@ def measure_faces(partition: Partition) -> FaceTraits:
     return FaceTraits(
         level, partition.cost(), price, float(neighbours.mean()), int(neighbours.max())
     )
+
+
+def measure_cycle(
+    partition: Partition, levels: list[dict[str, Any]], ending: list[dict[str, Any]]
+) -> CycleTraits:
+    """From the cycle's records. Every rank has those of the first two levels' sizes."""
+    gain, ending_gain = (
+        sum(step["gain"] for step in steps) / max(1, partition.cost())
+        for steps in (levels[0]["steps"], ending)
+    )
+    is_sparsified = any(level["m"] < level["m_before_sparsification"] for level in levels[:2])
+    cut_share = partition.cut() / max(1, partition.graph.total_edge_weight)
+    return CycleTraits(cut_share, gain, ending_gain, is_sparsified)
 
 
 def _edge_spread(graph: Graph) -> float:

@@ -1,5 +1,7 @@
 """Kinds of input on which a multilevel method can be far from a known optimum. Ids are shuffled."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import samples
@@ -60,6 +62,21 @@ def test_no_slack_costs_a_mesh_little(comm):
     assert tight <= 1.08 * loose
 
 
+def test_slack_that_heavy_edges_make_dear_is_not_borrowed(comm):
+    matrix = weighted_by_axis((400, 25), (100, 1))
+    cuts = [partition_on(comm, matrix, 100, epsilon=0.001, seed=seed)[1]["cut"] for seed in (0, 1)]
+    assert max(cuts) <= 1.2 * (24 * 400 + 75 * 100)  # Four blocks in each heavy line.
+
+
+@pytest.mark.parametrize(("epsilon", "factor"), [(0.001, 1.15), (0.03, 0.95)])
+def test_uneven_nodes_are_balanced_without_tearing_heavy_lines(comm, epsilon, factor):
+    matrix = weighted_by_axis((160, 150), (50, 1))
+    weights = (1 + np.random.default_rng(0).pareto(1.2, 160 * 150)).clip(max=50).astype(int)
+    _, report = partition_on(comm, matrix, 48, weights, epsilon=epsilon)
+    # Taken line by line, each block ends within one, and cuts one heavy edge.
+    assert report["feasible"] and report["cut"] <= factor * 47 * 211
+
+
 def test_little_slack_costs_little_among_islands(comm):
     (matrix,) = samples.shuffled(
         samples.side_by_side(samples.mesh(8150)[0], samples.mesh(7850, 1)[0])
@@ -91,16 +108,33 @@ def test_an_overload_flows_through_full_blocks(after):
     assert np.array_equal(after(lambda each: diffuse(each, 6), matrix, start, 4, 200), optimum)
 
 
-def test_tastes_are_found_beneath_popular_items(comm):
-    rng, users, items = np.random.default_rng(0), 20_000, 2000
-    user = rng.integers(users, size=200_000)
-    taste = np.where(rng.random(len(user)) < 0.7, user, rng.integers(8, size=len(user))) % 8
-    item = users + 8 * (items / 8 * rng.random(len(user)) ** 4).astype(int) + taste
-    matrix, tastes = samples.shuffled(
-        undirected(users + items, user, item), np.arange(users + items) % 8
-    )
-    cuts = [partition_on(comm, matrix, 8, seed=seed)[1]["cut"] for seed in range(3)]
-    assert np.mean(cuts) <= 1.1 * cut_of(matrix, tastes)
+def users_and_items(users, items, choices, k):
+    """Also returns each node's taste, which decides most choices. A few items are popular."""
+    rng = np.random.default_rng(0)
+    user = rng.integers(users, size=choices)
+    taste = np.where(rng.random(choices) < 0.7, user, rng.integers(k, size=choices)) % k
+    popularity = np.arange(1, items // k + 1) ** -0.9
+    item = users + k * rng.choice(items // k, choices, p=popularity / popularity.sum()) + taste
+    return samples.shuffled(undirected(users + items, user, item), np.arange(users + items) % k)
+
+
+@pytest.mark.parametrize(("users", "items", "k"), [(20_000, 2000, 8), (24_000, 1600, 16)])
+def test_tastes_are_found_beneath_popular_items(comm, users, items, k):
+    matrix, tastes = users_and_items(users, items, 7 * users, k)
+    cuts = [partition_on(comm, matrix, k, seed=seed)[1]["cut"] for seed in range(3)]
+    assert max(cuts) <= cut_of(matrix, tastes)
+
+
+@pytest.mark.mpi
+def test_all_ranks_agree_on_a_second_try(on_ranks):
+    cases = {
+        "with all edges": (users_and_items(24_000, 1600, 168_000, 16)[0], 16, 0.03),
+        "without borrowed slack": (weighted_by_axis((400, 25), (100, 1)), 100, 0.001),
+    }
+    for purpose, (matrix, k, epsilon) in cases.items():
+        results = on_ranks(partial(partition_on, matrix=matrix, k=k, epsilon=epsilon, seed=1))
+        assert_all_equal([blocks for blocks, _ in results])
+        assert [cycle["purpose"] for cycle in results[0][1]["later_cycles"]] == [purpose]
 
 
 def test_a_path_is_cut_into_connected_blocks_without_slack(comm):

@@ -26,6 +26,7 @@ from dmgp.refinement.borders.annealing import CUT, Annealer, cooling
 from dmgp.refinement.borders.band import Band
 from dmgp.refinement.borders.prices import PRICED_CUT, Prices
 from dmgp.refinement.borders.search import Search
+from dmgp.refinement.borders.smoothing import cut_per_node
 from dmgp.refinement.plan import Balancing
 
 # A sample of a large level has so many nodes for each seed, at most so many edges away.
@@ -40,6 +41,8 @@ _COOL, _CLOSING, _QUENCH = 0.3, np.array([0.15]), np.array([0.1, 0.0])
 _PATIENCE = 50  # The closing gives up after so many sweeps without a new best.
 _NUDGE = 0.003  # As a share of the limit.
 _JUMPS = 8
+# In cut weight per node of the boundary. A typical one's mean edge weighs less.
+_HOTTEST = 2
 # Where a finer level follows, an overload of a whole block counts as so many borders.
 _EXCESS_PRICE = 10
 
@@ -54,10 +57,9 @@ def anneal_balance(partition: Partition, step: Balancing, floors: I64Table, seed
     band = _band_of(partition, step, seed)
     search = Search(partition, band, floors, seed)
     _lift_unattainable_limits(search, partition.k)
-    annealer, prices = (
-        Annealer(search, connected=step.connected, per_edge=True),
-        _first_prices(partition, search, step),
-    )
+    hottest = _HOTTEST * cut_per_node(partition, partition.boundary()) or np.inf
+    annealer = Annealer(search, hottest=hottest, connected=step.connected, per_edge=True)
+    prices = _first_prices(partition, search, step)
     mean_limits, jumps = np.maximum(search.limits.mean(axis=0), 1), _JUMPS * (not step.connected)
 
     def excess() -> float:

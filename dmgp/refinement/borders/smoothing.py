@@ -6,6 +6,7 @@ search its patches sequentially, with little talk in between. They anneal, repla
 cuts, and absorb stray pieces. All work follows the size of the band.
 """
 
+from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.jit.arrays import I64Table
 from dmgp.refinement.borders.annealing import CUT, Annealer, cooling
@@ -28,8 +29,7 @@ def smooth(partition: Partition, step: Smoothing, floors: I64Table, seed: int) -
     boundary = partition.boundary()
     band = Band(partition, boundary, step.depth, step.patch_size)
     search = Search(partition, band, floors, seed)
-    # Nodes on heavy edges get no hotter than the others, or those edges would end up cut.
-    hottest = _HOTTEST * partition.cut() / max(1, partition.comm.sum(len(boundary.nodes)))
+    hottest = _HOTTEST * cut_per_node(partition, boundary)
     annealer, before = Annealer(search, hottest=hottest), search.cost() + partition.eviction_cost()
     rounds = cooling(step.temperature, 0, step.sweeps)
     for number, temperatures in enumerate(rounds, 1):
@@ -41,3 +41,8 @@ def smooth(partition: Partition, step: Smoothing, floors: I64Table, seed: int) -
     # Most anchors are rounded to 0, so borders would drift from their old places at no cost.
     if after < before or (after == before and not partition.is_anchored()):
         band.hand_back(search.view.blocks)
+
+
+def cut_per_node(partition: Partition, boundary: Moves) -> float:
+    """It bounds every node's heat, or the heavy edges would end up cut. Collective."""
+    return partition.cut() / max(1, partition.comm.sum(len(boundary.nodes)))
