@@ -12,19 +12,27 @@ from dmgp.c_library.mpi_library import CONSTANTS, MEASURES
 from dmgp.errors import InputError
 
 
-def compile_library(library: Path, mpi_constants: Path | None) -> None:
-    """Its folder holds the finished headers, and takes the generated source."""
+def compile_libraries(for_metis: Path, for_scotch: Path, mpi_constants: Path | None) -> None:
+    """Their folder holds the finished headers, and takes the generated source.
+
+    There are two, since a linker that finds Scotch's calls in dmgp leaves out a static Scotch's.
+    """
     if sys.platform != "linux":
         raise InputError("the C library needs Linux")
-    folder = library.parent
+    folder = for_metis.parent
     (folder / "build.h").write_text(_definitions(mpi_constants))
     (folder / "exports.c").write_text(_exports())
     _copied(folder, "interface.h")
-    sources = _copied(folder, "libdmgp.c", "interface.c", "imports.c", "scotch_calls.c")
-    sources.append(str(folder / "exports.c"))
+    shared = _copied(folder, "libdmgp.c", "interface.c")
+    calls = {
+        for_metis: [*_copied(folder, "metis_calls.c"), str(folder / "exports.c")],
+        for_scotch: _copied(folder, "scotch_calls.c", "imports.c"),
+    }
     # A program that unloaded the library would lose track of its workers.
     flags = ["-DDMGP_IS_THE_LIBRARY", "-Wl,-z,nodelete", "-pthread", "-ldl", "-lm"]
-    _compile(_c_compiler(), "CC", library, *sources, *flags)
+    for library, sources in calls.items():
+        own = f'-DDMGP_FILE="{library.name}"', f"-DDMGP_ANSWERS_METIS={library == for_metis:d}"
+        _compile(_c_compiler(), "CC", library, *shared, *sources, *own, *flags)
 
 
 def compile_scotch_structures(library: Path, mpicc: str | None) -> None:

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from dmgp.c_library.compiling import (
-    compile_library,
+    compile_libraries,
     compile_mpi_constants,
     compile_scotch_structures,
 )
@@ -16,7 +16,7 @@ from dmgp.errors import InputError, WriteError
 from dmgp.version import __version__
 
 LIBRARY = Path("lib/libdmgp.so")
-_SCOTCH = Path("lib/libdmgp-scotch.so")
+_SCOTCH, _STRUCTURES = Path("lib/libdmgp-scotch.so"), Path("lib/libdmgp-scotch-structures.so")
 _MPI_CONSTANTS = Path("lib/dmgp/mpi-constants.so")
 _TEXTS = (
     *(Path("include/metis.h"), Path("include/parmetis.h"), Path("lib/pkgconfig/dmgp.pc")),
@@ -37,11 +37,11 @@ def install(folder: Path, interface: Interface, mpicc: str | None = None) -> Non
             for path in _TEXTS:
                 (made / path.name).write_text(_filled(SOURCE / path.name, interface))
             constants = None if mpicc is None else folder.resolve() / _MPI_CONSTANTS
-            compile_library(made / LIBRARY.name, constants)
+            compile_libraries(made / LIBRARY.name, made / _SCOTCH.name, constants)
             if mpicc is not None:
                 compile_mpi_constants(made / _MPI_CONSTANTS.name, mpicc)
-            compile_scotch_structures(made / _SCOTCH.name, mpicc)
-            for path in (*_TEXTS, _SCOTCH, *([_MPI_CONSTANTS] if constants else []), LIBRARY):
+            compile_scotch_structures(made / _STRUCTURES.name, mpicc)
+            for path in (*_TEXTS, _STRUCTURES, *[_MPI_CONSTANTS] * bool(mpicc), _SCOTCH, LIBRARY):
                 _put(made / path.name, folder / path)
     except OSError as error:
         raise WriteError(f"{error.filename or folder}: {error.strerror}") from None

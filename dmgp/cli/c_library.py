@@ -43,8 +43,9 @@ def c_library(
     """Build a library that answers a C or Fortran program's METIS, ParMETIS and Scotch calls.
 
     Link the program against FOLDER/lib/libdmgp.so, or start it unchanged with that in LD_PRELOAD.
-    The library uses this installation of dmgp, which must stay where it is. A program that loads
-    a METIS of its own is read with the widths and options of that one, whatever the flags say.
+    Scotch's calls are in libdmgp-scotch.so beside it. Both use this installation of dmgp, which
+    must stay where it is. A program that loads a METIS of its own is read with the widths and
+    options of that one, whatever the flags say.
     """
     from dmgp.c_library.installing import LIBRARY, install
     from dmgp.comm.alone import Alone

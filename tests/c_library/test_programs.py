@@ -161,7 +161,10 @@ def test_the_names_in_the_headers(folder, compiler, request, tmp_path):
 
 
 def test_the_exported_names(prefix):
-    listed = run("nm", "--dynamic", "--defined-only", prefix / "lib/libdmgp.so").stdout
+    def exported(name):
+        listed = run("nm", "--dynamic", "--defined-only", prefix / "lib" / name).stdout
+        return set(re.findall(r" T (\w+)", listed))
+
     names = [*CALLS, "METIS_SetDefaultOptions", "METIS_Free"]
     fortran = [name.lower() + "_" * count for name in names for count in range(3)]
     both = "Check Part Map MapInit MapCompute MapExit OrderInit OrderCompute OrderExit"
@@ -170,8 +173,8 @@ def test_the_exported_names(prefix):
         "dgraph": "OrderPerm OrderGather CorderInit CorderExit",
     }
     scotch = [f"SCOTCH_{kind}{call}" for kind in own for call in f"{both} {own[kind]}".split()]
-    expected = {*names, *map(str.upper, names), *fortran, *scotch}
-    assert set(re.findall(r" T (\w+)", listed)) == expected
+    assert exported("libdmgp.so") == {*names, *map(str.upper, names), *fortran}
+    assert exported("libdmgp-scotch.so") == set(scotch)
 
 
 def test_gpmetis(preloaded, grid):

@@ -28,7 +28,7 @@ def prefix(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def preloaded(prefix):
-    return {"LD_PRELOAD": prefix / "lib/libdmgp.so", "DMGP_VERBOSE": 1}
+    return {"LD_PRELOAD": prefix / "lib/libdmgp-scotch.so", "DMGP_VERBOSE": 1}
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +108,26 @@ def test_other_calls_go_to_scotch(prefix, preloaded, tmp_path):
     assert set(results_of(done)["cube"]) == set(range(8))
     assert "SCOTCH_graphMap: left to Scotch" in done.stderr
     assert "SCOTCH_graphOrderCompute: left to Scotch" in done.stderr
+
+
+def test_a_static_scotch_after_libdmgp_keeps_its_calls(prefix, tmp_path):
+    """As in a program that has put -ldmgp in the place of -lmetis."""
+    include, folder, *_ = flags_for("int32", prefix)
+    ours = [f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib", "-Wl,--no-as-needed", "-ldmgp"]
+    static = [folder, "-l:libscotch.a", "-l:libscotcherr.a", "-lm", "-pthread"]
+    run("cc", "-DOTHER_CALLS", SOURCE, include, *ours, *static, cwd=tmp_path)
+    done = run(tmp_path / "a.out", env={"DMGP_VERBOSE": 1})
+    assert set(results_of(done)["part"]) == set(range(4)) and "dmgp" not in done.stderr
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_both_libraries_in_one_program(order, prefix, preloaded, tmp_path):
+    both = " ".join(map(str, [prefix / "lib/libdmgp.so", preloaded["LD_PRELOAD"]][::order]))
+    run("gmk_m2", 24, 24, "a.grf", cwd=tmp_path)
+    run("gcv", "-is", "-oc", "a.grf", "a.graph", cwd=tmp_path)
+    for command in ["scotch_gpart", 4, "a.grf", "a.map"], ["gpmetis", "a.graph", 4]:
+        done = run(*command, cwd=tmp_path, env=preloaded | {"LD_PRELOAD": both})
+        assert "576 nodes into 4 blocks" in done.stderr
 
 
 def test_a_plugin_finds_its_own_scotch(prefix, preloaded, tmp_path):

@@ -46,7 +46,7 @@ assert abs(area - (21 + 24 * 2**0.5)) < 1e-9, area
 
 @pytest.fixture(scope="module")
 def on_three_ranks(tmp_path_factory):
-    library = build(tmp_path_factory.mktemp("c") / "dmgp") / "lib/libdmgp.so"
+    library = build(tmp_path_factory.mktemp("c") / "dmgp") / "lib/libdmgp-scotch.so"
     return [*OPEN_MPI, "-n", 3, "-x", f"LD_PRELOAD={library}", "-x", "DMGP_VERBOSE=1"]
 
 

@@ -120,7 +120,7 @@ static int copy_path(struct dl_phdr_info *library, size_t size, void *given) {
 
 static int is_ours(void *symbol) {
   Dl_info home;
-  return dladdr(symbol, &home) && !strcmp(basename(home.dli_fname), "libdmgp.so");
+  return dladdr(symbol, &home) && !strcmp(basename(home.dli_fname), DMGP_FILE);
 }
 
 /* An empty path stands for the global symbols. */
@@ -175,6 +175,6 @@ static void find_interface(void) {
 
 const Interface *programs_interface(void) {
   static pthread_once_t found = PTHREAD_ONCE_INIT;
-  if (!is_finding) pthread_once(&found, find_interface);
+  if (DMGP_ANSWERS_METIS && !is_finding) pthread_once(&found, find_interface);
   return &interface;
 }

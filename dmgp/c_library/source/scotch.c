@@ -19,8 +19,8 @@ static int refuse(const char *call, const char *cause) {
 /* Scotch's other calls would crash on these structures, and these calls on Scotch's. */
 __attribute__((constructor)) static void refuse_company(void) {
   if (dlsym(RTLD_DEFAULT, "SCOTCH_graphLoad"))
-    exit(refuse("SCOTCH_graphInit", "the program links both libdmgp-scotch and Scotch; to use "
-                                    "Scotch's other calls, take its headers and -ldmgp -lscotch"));
+    exit(refuse("SCOTCH_graphInit", "the program links both dmgp's structures and Scotch; for "
+                                    "its other calls, take its headers and -ldmgp-scotch -lscotch"));
   dlerror();
 }
 

@@ -1,7 +1,8 @@
 /* Written by `dmgp c-library`: the calls of Scotch 7 that dmgp answers without Scotch.
  *
  * The names and arguments are those of Scotch, by Francois Pellegrini and others. This file is
- * dmgp's own, and under its licence. Link with -ldmgp -ldmgp-scotch, and not with Scotch.
+ * dmgp's own, and under its licence. Link with -ldmgp-scotch -ldmgp-scotch-structures,
+ * and not with Scotch.
  */
 #ifndef DMGP_SCOTCH_H
 #define DMGP_SCOTCH_H
