@@ -1,6 +1,7 @@
 """Having numba compile a kernel. Only a run that misses the cache gets here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from dmgp.jit.elf import flatten
 from dmgp.jit.loader import Compiled, ObjectFile
 from dmgp.jit.signatures import Layout
-from dmgp.jit.toolchain import numba, types
+from dmgp.jit.toolchain import llvm, numba, types
 
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _ENVIRONMENT = "_ZN08NumbaEnv"  # How the names of numba's pointers to environments start.
@@ -20,9 +21,10 @@ def compile_kernel(
     """What `loader.load` takes."""
     signature = tuple(map(numba_type, parameters))
     dispatcher = numba.njit(function, nogil=True, _nrt=allocates, **_COMMON)
-    dispatcher.compile(signature)
-    result = dispatcher.overloads[signature]
-    file, entry = result.library._get_compiled_object(), result.fndesc.llvm_cpython_wrapper_name
+    with _tuned_for_graphs():
+        dispatcher.compile(signature)
+        result = dispatcher.overloads[signature]
+        file, entry = result.library._get_compiled_object(), result.fndesc.llvm_cpython_wrapper_name
     module = result.library._final_module
     symbols = [*module.functions, *module.global_variables]
     outside = [s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")]
@@ -34,6 +36,27 @@ def compile_kernel(
             environment = numba.core.environment.lookup_environment(name)
             constants[name] = environment.consts if environment else []
     return numba.core.serialize.dumps(Compiled(code, constants))
+
+
+@contextmanager
+def _tuned_for_graphs() -> Iterator[None]:
+    """On x86, LLVM unrolls loops of unknown length, and turns conditional moves into branches.
+
+    A row is short and its data is random, so both only add branches that cannot be predicted.
+    The options are the whole process's, so they are switched on again for the caller's own code.
+    """
+
+    def switch(state: str) -> None:
+        for option in ("unroll-runtime", "x86-cmov-converter"):
+            if llvm.get_process_triple().startswith("x86"):
+                llvm.set_option("dmgp", f"-{option}={state}")
+
+    with numba.core.compiler_lock.global_compiler_lock:
+        switch("false")
+        try:
+            yield
+        finally:
+            switch("true")
 
 
 def make_step(function: Callable[..., Any], options: dict[str, bool] | None) -> Any:
