@@ -70,12 +70,13 @@ def world():
 
 
 @pytest.fixture
-def on_ranks(world):
+def on_ranks(world, monkeypatch):
     """`on_ranks(work)` runs `work(comm)` on 1, 2, 3 and 5 ranks, and lists rank 0's results.
 
     All ranks of the launch get the same list, or the same exception, so they fail together.
-    On 2 ranks, each has 3 threads.
+    On 2 ranks, each has 3 threads. On 3, no level is mirrored.
     """
+    from dmgp.graph import distributed
     from dmgp.jit.threads import using_threads
 
     def run(work, sizes=SIZES):
@@ -84,7 +85,9 @@ def on_ranks(world):
         for size in sizes:
             group, result, failure = world.first_ranks(size), None, None
             try:
-                with using_threads(3 if size == 2 else 1):
+                with using_threads(3 if size == 2 else 1), monkeypatch.context() as patch:
+                    if size == 3:
+                        patch.setattr(distributed, "MIRRORED_SHARE", 2)
                     result = work(group) if group else None
             except (Exception, pytest.fail.Exception) as error:
                 failure = error

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.graph.adjacency import arcs_of
-from dmgp.graph.ghosts import localize
+from dmgp.graph.ghosts import Ghosts
 from dmgp.graph.router import Router
 from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import I64, U32, I64Table, offsets_of
@@ -18,7 +18,7 @@ from dmgp.jit.column import Column, column, load
 from dmgp.jit.grouping import group_by
 from dmgp.jit.hashing import random_below, random_bits, random_fraction, subseed
 from dmgp.jit.kernels import inline, kernel
-from dmgp.jit.tally import Tally, add, find_slot, new_tally, table_bits
+from dmgp.jit.tally import Tally, add, empty, new_tally, sum_of, table_bits
 from dmgp.jit.threads import even_parts, in_parallel
 
 # A fire leaves a node once it has drawn this many visited neighbours, which keeps hubs cheap.
@@ -45,7 +45,7 @@ class Fire(NamedTuple):
 
 def burn_scores(rows: Slice, stop_chance: float, volume: float, weighted: bool, seed: int) -> I64:
     """Start fires until the scores sum to more than `volume` per edge. Collective."""
-    neighbours, ghosts = localize(replace(rows, neighbours=rows.neighbours.copy()))
+    neighbours, ghosts = Ghosts(replace(rows, neighbours=rows.neighbours.copy())).localize()
     lots = np.empty(0, np.int64)
     if weighted and rows.edge_weights is not None:
         lots = offsets_of(rows.edge_weights)
@@ -137,6 +137,5 @@ def _add_arrivals(
         for item in range(groups[node], groups[node + 1]):
             keys = add(tally, bits, keys, arrived[item, 1], arrived[item, 2])
         for arc in arcs_of(offsets, node):
-            counts[arc] += tally.sums[find_slot(tally, bits, load(neighbours, arc))]
-        for slot in tally.slots[:keys]:
-            tally.keys[slot] = tally.sums[slot] = 0
+            counts[arc] += sum_of(tally, bits, keys, load(neighbours, arc))
+        empty(tally, keys)

@@ -11,7 +11,7 @@ import numpy as np
 from dmgp.comm.route import Route, Side
 from dmgp.comm.steps import MAX, MIN, OR, SUM, Steps, Traffic
 from dmgp.errors import AGREED_ERRORS
-from dmgp.jit.arrays import I64, Array, offsets_of
+from dmgp.jit.arrays import I64, U8, Array, offsets_of
 
 # Up to this size, one reduction of a table with a row per rank beats a scan's several steps.
 MAX_TABLE_BYTES = 1 << 15
@@ -132,6 +132,16 @@ class Communicator:
         """
         arrived, ends = self.transport.swap(Side(list(peers), list(borders)).parcels(flat), peers)
         return [arrived[start:stop].view(flat.dtype) for start, stop in pairwise(ends)]
+
+    def shift(self, data: U8, ranks: int, inbox: U8, summing: Array | None = None) -> None:
+        """Send the bytes so many ranks on, in a circle, and fill the inbox from as many back.
+
+        The same step sums `summing` over all ranks, in place.
+        """
+        ahead, back = (self.rank + ranks) % self.size, (self.rank - ranks) % self.size
+        self.transport.transfer(
+            [(ahead, data)] if data.size else [], [(back, inbox)] if inbox.size else [], summing
+        )
 
     def funnel(self, chunks: Iterable[Array], consume: Callable[[Array], object]) -> None:
         """Hand every rank's chunks to `consume` on the root: as bytes, in rank order."""

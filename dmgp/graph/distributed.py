@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from dmgp.graph.adjacency import Adjacency
-from dmgp.graph.ghosts import localize, may_overflow
+from dmgp.graph.ghosts import Ghosts, may_overflow
 from dmgp.graph.halo import FEW_GHOSTS, Halo
+from dmgp.graph.mirror import Mirror
 from dmgp.graph.slice import Share, Slice
 from dmgp.jit.arrays import F64, I64, Array, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
@@ -22,6 +23,8 @@ _SAMPLED_NODES = 256
 _STEPS_PER_NODE = 4
 # With a degree of this many times the mean, equally many nodes are no longer equal work.
 _SKEWED = 16
+# Ranks that have ghosts of this share of the others' nodes take them all.
+MIRRORED_SHARE = 0.3
 
 
 class Graph(Share):
@@ -29,31 +32,38 @@ class Graph(Share):
 
     # What each owned node adds to the volume for a block that it is sent to, up to 2¹². None is 1.
     send_sizes: I64 | None = None
+    halo: Halo | Mirror
 
     def __init__(self, rows: Slice) -> None:
         self.comm = comm = rows.comm
         self.ranges = rows.ranges
         self.offsets, self.edge_weights = rows.offsets, rows.edge_weights
         self.node_weights = rows.node_weights
-        with comm.agreed_errors() if may_overflow(rows) else nullcontext():
-            self.neighbours, ghost_ids = localize(rows)
-        del rows.neighbours
-        self.ghosts, self.halo = len(ghost_ids), Halo(comm, self.ranges, ghost_ids)
-        del ghost_ids
+        checked = comm.agreed_errors if may_overflow(rows) else nullcontext
+        with checked():
+            ghosts = Ghosts(rows)
 
         weights, parts = column(self.edge_weights), row_parts(self.offsets, per_thread=1)
         sums = np.empty((len(parts), 2 + self.node_weights.shape[1]), np.int64)
         self.max_degree = max(
             _survey(parts, self.offsets, weights, self.node_weights, sums).tolist()
         )
+        totals = comm.sum(np.append(sums.sum(axis=0), (ghosts.most, ghosts.most > FEW_GHOSTS)))
+        self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
+        self.total_node_weight: I64 = totals[2:-2]
+        is_dense = totals[-2] >= MIRRORED_SHARE * self.n * (comm.size - 1)
+        if comm.size == 1 or (is_dense and not may_overflow(rows)):
+            self.neighbours, self.halo = ghosts.rotated(), Mirror(comm, self.ranges)
+        else:
+            with checked():
+                self.neighbours, ghost_ids = ghosts.localize()
+            self.halo = Halo(comm, self.ranges, ghost_ids, is_thin=not totals[-1])
+        del rows.neighbours
+        self.ghosts = self.halo.ghosts
         self.adjacency = Adjacency(
             self.offsets, self.neighbours, weights, self.first, self.max_degree, self._scattered()
         )
         self._steps_per_node = _STEPS_PER_NODE + len(self.neighbours) // (self.owned or 1)
-        totals = comm.sum(np.append(sums.sum(axis=0), self.ghosts > FEW_GHOSTS))
-        self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
-        self.total_node_weight: I64 = totals[2:-1]
-        self.halo.is_thin = not totals[-1]
         # Turns each kind of node weight into a share of its total.
         self.weight_scales: F64 = 1 / np.maximum(self.total_node_weight, 1)
 

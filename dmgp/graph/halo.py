@@ -36,12 +36,10 @@ class Halo:
     A call with `summing` also sums that array over all ranks, in place and in the same step.
     """
 
-    def __init__(self, comm: Communicator, ranges: I64, ghost_ids: Array) -> None:
-        self._is_alone, self._ghosts = comm.size == 1, len(ghost_ids)
+    def __init__(self, comm: Communicator, ranges: I64, ghost_ids: Array, *, is_thin: bool) -> None:
+        """`is_thin` says that no rank has more than a few ghosts."""
+        self.ghosts, self._is_thin = len(ghost_ids), is_thin
         self._owned = ranges.item(comm.rank + 1) - ranges.item(comm.rank)
-        self.is_thin = False  # Whether no rank has more than a few ghosts. For the owner to set.
-        if self._is_alone:
-            return
         starts = ghost_ids.searchsorted(ranges.astype(ghost_ids.dtype))
         self._to_owners = comm.route(starts[1:] - starts[:-1])
         self._first_ghosts = self._owned + starts[self._to_owners.out.peers]
@@ -50,22 +48,19 @@ class Halo:
         self._shared -= ranges[comm.rank].astype(np.int32)
 
     def extend(self, values: Array) -> Array:
-        """The owned nodes' values followed by the ghosts': `values` itself on a single rank."""
-        if self._is_alone:
-            return values
-        extended = np.empty(self._owned + self._ghosts, values.dtype)
+        """The owned nodes' values followed by the ghosts'."""
+        extended = np.empty(self._owned + self.ghosts, values.dtype)
         copy_into(extended[: self._owned], values)
         self.refresh(extended)
         return extended
 
     def refresh(self, values: Array, summing: Array | None = None) -> None:
         """Copy the values of all owned nodes to their ghosts."""
-        if not self._is_alone:
-            self._to_owners.reply(take(values, self._shared), values[self._owned :], summing)
+        self._to_owners.reply(take(values, self._shared), values[self._owned :], summing)
 
     def update(self, values: Array, nodes: I64, summing: Array | None = None) -> None:
         """`refresh`, for values that have changed only at these owned nodes."""
-        if self._is_alone or self.is_thin:
+        if self._is_thin:
             self.refresh(values, summing)
             return
         peers, entries = len(self._first_ghosts), cells(values)
@@ -83,7 +78,7 @@ class Halo:
 
     def update_flagged(self, values: Array, changed: Bools) -> None:
         """`update` the flagged nodes, and lower their flags where they are needed again."""
-        if self._is_alone or self.is_thin:
+        if self._is_thin:
             self.refresh(values)
         else:
             self.update(values, positions_of(changed))
@@ -95,10 +90,9 @@ class Halo:
 
     def hand_over(self, flags: Bools) -> None:
         """Raise each flag that is set on a ghost at its owner, and clear it on the ghost."""
-        if not self._is_alone:
-            raised = self._to_owners.send(flags[self._owned :])
-            _raise_flags(even_parts(len(raised)), self._shared, raised, flags)
-            fill(flags[self._owned :], False)
+        raised = self._to_owners.send(flags[self._owned :])
+        _raise_flags(even_parts(len(raised)), self._shared, raised, flags)
+        fill(flags[self._owned :], False)
 
     @cached_property
     def _copies(self) -> Copies:

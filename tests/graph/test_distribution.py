@@ -14,8 +14,11 @@ pytestmark = pytest.mark.mpi
 
 @pytest.mark.parametrize("ids_per_arc", [0, 10**6], ids=["sorting", "bitmap"])
 @pytest.mark.parametrize("shape", ["power law", "components"])
-@pytest.mark.parametrize("few", [0, 10**6], ids=["changes", "whole"])
-def test_ghosts_follow_their_owners(on_ranks, monkeypatch, shape, ids_per_arc, few):
+@pytest.mark.parametrize(
+    ("few", "mirrored"), [(0, 2), (10**6, 2), (0, 0)], ids=["changes", "whole", "mirrored"]
+)
+def test_ghosts_follow_their_owners(on_ranks, monkeypatch, shape, ids_per_arc, few, mirrored):
+    monkeypatch.setattr("dmgp.graph.distributed.MIRRORED_SHARE", mirrored)
     monkeypatch.setattr("dmgp.graph.distributed.FEW_GHOSTS", few)
     monkeypatch.setattr("dmgp.graph.ghosts.BITMAP_IDS_PER_ARC", ids_per_arc)
     monkeypatch.setattr("dmgp.graph.ghosts._SORTED_AT_ONCE", 500)
@@ -51,6 +54,17 @@ def test_the_halo_talks_to_neighbouring_ranks_only(on_ranks):
         return comm.collect((traffic.messages - messages) / 2)
 
     assert on_ranks(work, (5,)) == [[1, 2, 2, 2, 1]]
+
+
+def test_ranks_that_see_most_nodes_get_all_in_few_messages(on_ranks):
+    def work(comm):
+        matrix = samples.random_graph(1000, 10_000)
+        graph = Graph(slice_of(comm, matrix, None, [0, 300, 300, 700, 990, 1000]))
+        before, values = comm.traffic.messages, graph.halo.extend(graph.owned_ids())
+        assert np.array_equal(values, (graph.first + np.arange(1000)) % 1000)
+        return comm.max(comm.traffic.messages - before)
+
+    assert on_ranks(work, (5,)) == [3]
 
 
 def test_redistribution_keeps_the_graph_and_evens_the_load(on_ranks):
