@@ -188,11 +188,14 @@ class Partition:
         graph.halo.update(self.blocks_with_ghosts, moves.nodes, summing=growth)
         self.room, self._cut, self._inner = self.room - growth, None, None
 
-    def relabel(self, moves: Moves, growth: I64Table) -> None:
-        """Make moves by which the blocks are known to grow this much, and give up all ratings."""
-        put(self.blocks, moves.nodes, moves.targets)
-        self.graph.halo.update(self.blocks_with_ghosts, moves.nodes)
-        self.room, self._cut, self._may_have_marked = self.room - growth, None, False
+    def relabel(self, nodes: I64, targets: Array, summing: I64) -> None:
+        """Move the nodes, give up all ratings, and leave `room` to the caller.
+
+        The same step sums `summing` over all ranks, in place.
+        """
+        put(self.blocks, nodes, targets)
+        self.graph.halo.update(self.blocks_with_ghosts, nodes, summing)
+        self._cut, self._may_have_marked = None, False
         self._forget_ratings()
 
     def assign(self, blocks: Array) -> None:

@@ -78,6 +78,26 @@ def float_bits(typing_context: Any, number: Any) -> Any:
     return types.int64(types.float64), generate
 
 
+@intrinsic
+def single_bits(typing_context: Any, number: Any) -> Any:
+    """`float_bits` in 32 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.IntType(32))
+
+    return types.int32(types.float32), generate
+
+
+@intrinsic
+def single_of(typing_context: Any, bits: Any) -> Any:
+    """The reverse of `single_bits`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.FloatType())
+
+    return types.float32(types.int32), generate
+
+
 @inline
 def log_ratio(number: float, unit: float, bits_per_octave: int) -> int:
     """About log2(number / unit) · 2^bits_per_octave: a float's bits are nearly its logarithm."""

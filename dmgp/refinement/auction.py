@@ -16,16 +16,16 @@ from dmgp.blocks.quota import admit, bucket_scales
 from dmgp.jit.arrays import I64, F64Table, I64Table
 from dmgp.jit.gaps import join_runs
 from dmgp.jit.hashing import subseed
-from dmgp.jit.lanes import LANES
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import Parts, even_parts, thread_count
-from dmgp.jit.vectors import sum_tables
+from dmgp.jit.vectors import put, sum_tables, take
 from dmgp.refinement import bidding
-from dmgp.refinement.bidding import ARRIVING, LEAVING, Bids, Market
+from dmgp.refinement.bidding import ARRIVING, LEAVING
+from dmgp.refinement.market import BUCKETS, Bids, Market, collect_demand, price_changes, set_prices
 
 _TURNS = 4
 # On a large level, runs of ids share a turn, and so their cache lines.
-_FEWEST_RUNS, _LONGEST_RUN = 1 << 14, 64
+_FEWEST_RUNS, _LONGEST_RUN = 1 << 12, 1024
 _NOISE, _INERTIA = 0.25, 0.3  # In average edges.
 # While prices are far off, admission holds a block to one part in this many above its limit.
 _OVERLOAD_PARTS = 10
@@ -45,7 +45,7 @@ def auction(partition: Partition, temperatures: Sequence[float], seed: int) -> N
         for turn in turns:
             changes, demand = np.empty_like(prices), _collect_bids(partition, market, turn)
             for kind, (own, change) in enumerate(zip(prices, changes, strict=True)):
-                bidding.set_prices(demand, partition.room, kind, own, market, change)
+                set_prices(demand, partition.room, kind, own, market, change)
             _move(partition, *_award(partition, turn, changes))
 
 
@@ -93,19 +93,17 @@ def _bidders_by_turn(partition: Partition, seed: int) -> list[I64]:
 
 
 def _open_market(partition: Partition, seed: int) -> Market:
-    graph, lanes = partition.graph, partition.k + LANES
-    unit_prices, buckets = bucket_scales(graph), bidding.BUCKETS * partition.limits.size
+    graph = partition.graph
+    unit_prices, buckets = bucket_scales(graph), BUCKETS * partition.limits.size
     merged_bits = min(((buckets - 1) // _MOST_BUCKETS).bit_length(), _MOST_MERGED_BITS)
-    noise = np.empty(bidding.NOISE_PERIOD + lanes, np.float32)
-    bidding.draw_noise(_NOISE * unit_prices[0], subseed(seed, "noise"), noise)
     return Market(
         ratings=partition.ratings,
-        rebates=np.zeros((len(unit_prices), lanes), np.float32),
-        noise=noise,
+        rebates=np.zeros((len(unit_prices), partition.k), np.float32),
+        noise=_NOISE * unit_prices.item(0),
         loyalty=1.0,
         inertia=_INERTIA * (graph.total_edge_weight / graph.m),
         unit_prices=unit_prices,
-        changes=bidding.price_changes(merged_bits),
+        changes=price_changes(merged_bits),
         merged_bits=merged_bits,
         seed=seed,
     )
@@ -114,8 +112,10 @@ def _open_market(partition: Partition, seed: int) -> Market:
 def _collect_bids(partition: Partition, market: Market, turn: _Turn) -> I64Table:
     """Fill in the turn's bids, and return the demand on all ranks."""
     demand = np.empty(turn.demands.shape[1], np.int64)
-    bidding.bid(turn.bidding, partition.graph.adjacency, market, turn.bids, turn.demands)
-    bidding.collect_demand(turn.adding, turn.demands, demand)
+    is_plain = partition.blocks.itemsize == 1 and len(market.unit_prices) == 1
+    bid = bidding.bid_for_all if is_plain else bidding.bid
+    bid(turn.bidding, partition.graph.adjacency, market, turn.bids, turn.demands)
+    collect_demand(turn.adding, turn.demands, demand)
     return partition.comm.sum(demand).reshape(partition.limits.size, -1)
 
 
@@ -127,17 +127,24 @@ def _award(partition: Partition, turn: _Turn, changes: F64Table) -> tuple[Moves,
 
 
 def _move(partition: Partition, moves: Moves, flows: I64Table) -> None:
-    arriving, leaving = _totals(partition, flows)
+    """Admission is rarely needed, so the moves are made in the step that adds up their flows."""
+    sources, totals = take(partition.blocks, moves.nodes), sum_tables(flows)
+    partition.relabel(moves.nodes, moves.targets, summing=totals)
+    arriving, leaving = _by_block(partition, totals)
     room = np.maximum(partition.room + leaving + partition.limits // _OVERLOAD_PARTS, 0)
     if (arriving > room).any():
-        moves = admit(partition.graph, moves, room)
-        parts = even_parts(len(moves.nodes), per_thread=1, setup=partition.k)
+        admitted = admit(partition.graph, moves, room)
+        put(partition.blocks, moves.nodes, sources)
+        parts = even_parts(len(admitted.nodes), per_thread=1, setup=partition.k)
         flows = np.empty((len(parts), 2 * partition.limits.size), np.int64)
-        bidding.add_flows(parts, partition.ratings, moves, flows)
-        arriving, leaving = _totals(partition, flows)
-    partition.relabel(moves, arriving - leaving)
+        bidding.add_flows(parts, partition.ratings, admitted, flows)
+        put(partition.blocks, admitted.nodes, admitted.targets)
+        totals = sum_tables(flows)
+        partition.relabel(moves.nodes, take(partition.blocks, moves.nodes), summing=totals)
+        arriving, leaving = _by_block(partition, totals)
+    partition.room = partition.room + leaving - arriving
 
 
-def _totals(partition: Partition, flows: I64Table) -> tuple[I64Table, I64Table]:
-    flows = partition.comm.sum(sum_tables(flows)).reshape(partition.k, -1, 2)
+def _by_block(partition: Partition, totals: I64) -> tuple[I64Table, I64Table]:
+    flows = totals.reshape(partition.k, -1, 2)
     return flows[..., ARRIVING], flows[..., LEAVING]

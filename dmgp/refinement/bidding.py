@@ -1,203 +1,154 @@
-"""The kernels of an auction: nodes bid for blocks, prices adjust, and each node gets a block."""
-
-from typing import NamedTuple
+"""The nodes' part in an auction: each bids for its two best blocks, and is awarded one of them."""
 
 import numpy as np
 
 from dmgp.blocks.gain import Connections, clear, connect, new_connections
 from dmgp.blocks.moves import Moves
-from dmgp.blocks.rating import Ratings, block_of
+from dmgp.blocks.rating import Ratings, block_of, prefetch_blocks
 from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_beyond, prefetch_rows
-from dmgp.jit.arrays import F32, F64, I32, I64, U8, Bools, F32Table, F64Table, I64Table
+from dmgp.jit.arrays import I32, I64, U8, Bools, F64Table, I64Table
 from dmgp.jit.column import load
 from dmgp.jit.grouping import hand_in
-from dmgp.jit.hashing import random_below, random_bits, random_fraction
-from dmgp.jit.intrinsics import log_ratio, signed, unsigned
-from dmgp.jit.kernels import inline, kernel
-from dmgp.jit.lanes import LANES, best_two
+from dmgp.jit.hashing import random_below, random_bits
+from dmgp.jit.intrinsics import prefetch, signed, single_bits, single_of, unsigned
+from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
-
-NOISE_PERIOD = 1024
-
-# A margin falls into one of this many buckets, on a logarithmic scale around the unit price.
-BUCKETS, _BITS_PER_OCTAVE, _UNIT_BUCKET = 64, 2, 24
-
-# A turn fills only this share of a block's room: the other turns have a claim to it too.
-_ROOM_STEP = 0.5
-# A price keeps this share of a turn's change. All change at once, so more would overshoot.
-_PRICE_STEP = 0.5
-_LURE = 0.4  # In unit prices.
+from dmgp.refinement.market import Bids, Market, add_demand
 
 # Columns of a block's flows.
 ARRIVING, LEAVING = 0, 1
 
+# So many nodes score all blocks side by side, each in a lane of the processor's vectors.
+_LANES = 48
+# Where the words of each kind begin. A key is a score's bits, with the block in its last byte.
+_OWN, _WEIGHT, _LUCK, _STAYING, _FIRST_KEY, _SECOND_KEY, _WORDS = range(0, 7 * _LANES, _LANES)
+_BLOCK_BITS = 255
 
-class Market(NamedTuple):
-    """What the bidders of one turn know. Prices are in edge weight per unit of node weight.
 
-    Each kind of weight in each block has a price, and a row of demand. That holds the weight that
-    starts to want the block as the price goes through `changes`, and then that of its own bidders.
+@parallel
+def bid_for_all(
+    part: Part, graph: Adjacency, market: Market, bids: Bids, demands: I64Table
+) -> None:
+    """`bid`, for one kind of weight and blocks that fit into a byte.
+
+    Scoring all of those takes less time than listing some. Every lane rounds as a scalar would, so
+    the result is the same on any processor.
     """
-
-    ratings: Ratings
-    rebates: F32Table  # By kind: the highest price less each block's, so that no score is negative.
-    noise: F32  # Each node reads it from a random place on, which spreads ties over the blocks.
-    loyalty: float  # The share of its connection to its own block that a node counts.
-    inertia: float  # What it adds to that, or nodes of low degree would never come to rest.
-    unit_prices: F64  # By kind. At these, an average node pays an average edge.
-    changes: F64  # From the highest rise to the deepest cut, in unit prices.
-    merged_bits: int  # So many bits of a bucket's number are dropped.
-    seed: int
-
-
-class Bids(NamedTuple):
-    """Each node's two best blocks."""
-
-    nodes: I64
-    firsts: I32
-    seconds: I32
-    margins: F32  # By how much the first block scores above the second,
-    gains: F32  # and above its own.
+    sums, lanes = (
+        scratch(part, market.ratings.k * _LANES, np.int64),
+        scratch(part, _WORDS, np.int32),
+    )
+    for start in range(part.start, part.stop, _LANES):
+        count = min(part.stop - start, _LANES)
+        for lane in range(count):
+            _enter_lane(graph, market, bids.nodes, start + lane, lane, sums, lanes)
+        for block in range(market.ratings.k):
+            _score_lanes(market, block, sums[block * _LANES :], lanes)
+        for lane in range(count):
+            at, first = unsigned(start + lane), lanes[_FIRST_KEY + lane]
+            second, high = lanes[_SECOND_KEY + lane], single_of(first & ~_BLOCK_BITS)
+            bids.firsts[at], bids.seconds[at] = first & _BLOCK_BITS, second & _BLOCK_BITS
+            bids.margins[at] = high - single_of(second & ~_BLOCK_BITS)
+            bids.gains[at] = high - single_of(lanes[_STAYING + lane])
+        add_demand(market, demands[part.thread], bids, start, start + count)
 
 
-def price_changes(merged_bits: int) -> F64:
-    middles = (np.arange(BUCKETS >> merged_bits) + 0.5) * 2**merged_bits
-    margins = 2.0 ** ((middles - _UNIT_BUCKET) / (1 << _BITS_PER_OCTAVE))
-    return np.concatenate([margins[::-1], -margins])
+@inline
+def _enter_lane(
+    graph: Adjacency, market: Market, nodes: I64, position: int, lane: int, sums: I64, lanes: I32
+) -> None:
+    """Its connection to block b goes to sums[b · lanes + lane]."""
+    ratings, node, at = market.ratings, nodes[unsigned(position)], unsigned(nodes[position])
+    prefetch_rows(graph, nodes, position)
+    prefetch(ratings.node_weights, nodes[unsigned(min(position + 16, len(nodes) - 1))])
+    for arc in arcs_of(graph.offsets, node):
+        prefetch_beyond(graph, arc, ratings.few_blocks)
+        block = ratings.few_blocks[graph.neighbours[arc]]
+        sums[unsigned(block * _LANES + lane)] += load(graph.weights, arc)
+    if ratings.anchors.homes.size:
+        sums[ratings.anchors.homes[at] * _LANES + lane] += ratings.anchors.weights[at]
+    lanes[_OWN + lane] = ratings.few_blocks[at]
+    lanes[_WEIGHT + lane] = single_bits(np.float32(ratings.node_weights[at, 0]))
+    lanes[_LUCK + lane] = random_bits(market.seed, graph.first + node)
+    lanes[_FIRST_KEY + lane] = lanes[_SECOND_KEY + lane] = 0
+
+
+@inline
+def _score_lanes(market: Market, block: int, sums: I64, lanes: I32) -> None:
+    """Keep each lane's two highest keys, and clear its sum."""
+    rebate = market.rebates[0, block]
+    for lane in range(_LANES):
+        worth, sums[lane] = np.float32(sums[lane]), 0
+        is_own = lanes[_OWN + lane] == np.int32(block)
+        worth = _at_home(market, worth) if is_own else worth
+        bonus = rebate + _noise(market, lanes[_LUCK + lane], block)
+        score = single_bits(worth + single_of(lanes[_WEIGHT + lane]) * bonus)
+        lanes[_STAYING + lane] = score if is_own else lanes[_STAYING + lane]
+        key, first = np.int32(score & ~_BLOCK_BITS | block), lanes[_FIRST_KEY + lane]
+        lanes[_SECOND_KEY + lane] = max(lanes[_SECOND_KEY + lane], min(first, key))
+        lanes[_FIRST_KEY + lane] = max(first, key)
+
+
+@inline
+def _at_home(market: Market, connection: np.float32) -> np.float32:
+    """What a node counts of its connection to its own block."""
+    return connection * np.float32(market.loyalty) + min(connection, np.float32(market.inertia))
+
+
+@inline
+def _noise(market: Market, luck: int, block: int) -> np.float32:
+    """A product of two random words, so that only one hash is needed for each node and block."""
+    word = np.uint32(luck * (random_bits(market.seed, ~block) | 1))
+    return np.float32(np.int32(word >> 8)) * np.float32(market.noise * 2.0**-24)
 
 
 @parallel
 def bid(part: Part, graph: Adjacency, market: Market, bids: Bids, demands: I64Table) -> None:
     """Fill in the bids, and add them to the thread's demand."""
-    ratings, demand, kinds = market.ratings, demands[part.thread], len(market.unit_prices)
-    connections, anchors = new_connections(part, ratings.k + LANES), ratings.anchors
-    # Vector instructions score all of a few blocks in less time than it takes to list some.
-    sums, scores_all = connections.sums, kinds == 1 and ratings.few_blocks.size > 0
+    ratings, anchors = market.ratings, market.ratings.anchors
+    connections = new_connections(part, ratings.k)
     for position in range(part.start, part.stop):
         node, count = bids.nodes[unsigned(position)], 0
-        prefetch_rows(graph, bids.nodes, position)
-        if scores_all:
-            for arc in arcs_of(graph.offsets, node):
-                prefetch_beyond(graph, arc, ratings.few_blocks)
-                sums[ratings.few_blocks[graph.neighbours[arc]]] += load(graph.weights, arc)
-        else:
-            for arc in arcs_of(graph.offsets, node):
-                block = block_of(ratings, graph.neighbours[arc])
-                count = connect(connections, count, block, load(graph.weights, arc))
+        prefetch_blocks(graph, ratings, bids.nodes, position)
+        for arc in arcs_of(graph.offsets, node):
+            block = block_of(ratings, graph.neighbours[arc])
+            count = connect(connections, count, block, load(graph.weights, arc))
         if anchors.homes.size:
             count = connect(connections, count, anchors.homes[node], anchors.weights[node])
         own, luck = block_of(ratings, node), random_bits(market.seed, graph.first + node)
-        noise = market.noise[luck & NOISE_PERIOD - 1 :]
-        loyalty = market.loyalty + market.inertia / max(sums[unsigned(own)], market.inertia, 1)
-        staying = sums[unsigned(own)] * loyalty + _bonus(market, node, own, noise)
-        if scores_all:
-            weight, rebates = ratings.node_weights[unsigned(node), 0], market.rebates[0]
-            first, high, second, low = best_two(
-                ratings.k, sums, own, loyalty, weight, rebates, noise
-            )
-        else:
-            connections.blocks[count] = (own + 1 + (luck >> 32) % (ratings.k - 1)) % ratings.k
-            first, high, second, low = _best_listed(
-                market, connections, count + 1, node, staying, noise
-            )
+        inside = np.float32(connections.sums[unsigned(own)])
+        staying = float(_at_home(market, inside)) + _bonus(market, node, own, luck)
+        connections.blocks[count] = (own + 1 + (luck >> 32) % (ratings.k - 1)) % ratings.k
+        first, high, second, low = _best_listed(market, connections, count + 1, node, staying, luck)
         bids.firsts[position], bids.seconds[position] = first, second
         bids.margins[position], bids.gains[position] = high - low, high - staying
-        for kind in range(kinds):
-            _add_demand(market, demand, node, kind, own, first, second, high - low)
+    add_demand(market, demands[part.thread], bids, part.start, part.stop)
 
 
 @inline
-def _bonus(market: Market, node: int, block: int, noise: F32) -> float:
+def _bonus(market: Market, node: int, block: int, luck: int) -> float:
     """What a block scores besides its connection."""
-    bonus, weights = 0.0, market.ratings.node_weights
+    bonus, noise = 0.0, _noise(market, luck, block) / market.unit_prices[0]
     for kind, unit in enumerate(market.unit_prices):
         rebate = market.rebates[kind, unsigned(block)]
-        bonus += weights[unsigned(node), kind] * (
-            rebate + noise[unsigned(block)] * unit / market.unit_prices[0]
-        )
+        bonus += market.ratings.node_weights[unsigned(node), kind] * (rebate + noise * unit)
     return bonus
 
 
 @inline
 def _best_listed(
-    market: Market, connections: Connections, count: int, node: int, staying: float, noise: F32
+    market: Market, connections: Connections, count: int, node: int, staying: float, luck: int
 ) -> tuple[int, float, int, float]:
-    """Like `best_two`, among the node's own block and the listed ones."""
+    """The two best of the node's own block and the listed ones, each with its score."""
     own = block_of(market.ratings, node)
     best, next_best = (staying, own), (-np.inf, own)
     for place in range(count):
         block = signed(connections.blocks[unsigned(place)])
-        offer = connections.sums[unsigned(block)] + _bonus(market, node, block, noise), block
+        offer = connections.sums[unsigned(block)] + _bonus(market, node, block, luck), block
         if block != own and block != best[1] and offer > next_best:
             best, next_best = (offer, best) if offer > best else (best, offer)
     clear(connections, count)
     return best[1], best[0], next_best[1], next_best[0]
-
-
-@inline
-def _add_demand(
-    market: Market,
-    demand: I64,
-    node: int,
-    kind: int,
-    own: int,
-    first: int,
-    second: int,
-    margin: float,
-) -> None:
-    weight, kinds = market.ratings.node_weights[unsigned(node), kind], len(market.unit_prices)
-    steps = log_ratio(margin, max(weight, 1) * market.unit_prices[kind], _BITS_PER_OCTAVE)
-    bucket = min(max(steps + _UNIT_BUCKET, 0), BUCKETS - 1) >> market.merged_bits
-    held = len(market.changes)
-    demand[unsigned((first * kinds + kind) * (held + 1) + (held >> 1) - 1 - bucket)] += weight
-    demand[unsigned((second * kinds + kind) * (held + 1) + (held >> 1) + bucket)] += weight
-    demand[unsigned((own * kinds + kind) * (held + 1) + held)] += weight
-
-
-@parallel
-def collect_demand(part: Part, demands: I64Table, total: I64) -> None:
-    """Add up the threads' rows, and leave them zero for the next turn."""
-    for column in items_of(part):
-        total[column] = 0
-    for thread in range(len(demands)):
-        for column in items_of(part):
-            total[column] += demands[thread, column]
-            demands[thread, column] = 0
-
-
-@kernel
-def set_prices(
-    demand: I64Table, room: I64Table, kind: int, prices: F64, market: Market, changes: F64
-) -> None:
-    """Find the change of each price at which its block would fill up, if no other changed.
-
-    The kind's prices and rebates follow it part of the way.
-    """
-    unit_price, kinds = market.unit_prices[kind], len(market.unit_prices)
-    excess = spare = 0.0
-    for block in range(len(room)):
-        excess, spare = excess - min(room[block, kind], 0), spare + max(room[block, kind], 0)
-    # Many overloaded blocks would only pass nodes around, unless the few with room undercut them.
-    lure = _LURE * unit_price * excess / max(excess, spare, 1)
-    for block, price in enumerate(prices):
-        row = demand[block * kinds + kind]
-        free, change = max(row[-1] + _ROOM_STEP * room[block, kind], row[-1] / 2), -price / 2 - lure
-        for column, step in enumerate(market.changes):
-            free -= row[column]
-            if free < 0:
-                change = max(step * unit_price, -price - lure)
-                break
-        # What one block sheds, the others take. With few, their changes would count it twice.
-        changes[block] = change * (1 - 1 / len(prices)) / np.sqrt(kinds)
-    lowest, highest = np.inf, 0.0
-    for block, change in enumerate(changes):
-        prices[block] += _PRICE_STEP * change
-        lowest = min(lowest, prices[block])
-    for block in range(len(prices)):
-        prices[block] -= lowest
-        highest = max(highest, prices[block])
-    for block, price in enumerate(prices):
-        market.rebates[kind, block] = highest - price
 
 
 @parallel
@@ -207,15 +158,16 @@ def award(
     """From the part's start, list the bidders that move at the new prices; count them."""
     count = part.start
     for position in items_of(part):
-        node, margin, rise = bids.nodes[position], bids.margins[position], 0.0
+        node, margin, rise = bids.nodes[position], float(bids.margins[position]), 0.0
         first, second = unsigned(bids.firsts[position]), unsigned(bids.seconds[position])
         for kind in range(len(changes)):
             dearer = changes[kind, first] - changes[kind, second]
             rise += ratings.node_weights[unsigned(node), kind] * dearer
-        moves.nodes[count], moves.targets[count] = node, second if margin < rise else first
-        gain = bids.gains[position] - (margin if margin < rise else 0.0)
-        moves.gains[count] = min(max(np.rint(gain), -(2.0**62)), 2.0**62)
-        count += moves.targets[count] != block_of(ratings, node)
+        at, yields = unsigned(count), margin < rise
+        moves.nodes[at], moves.targets[at] = node, second if yields else first
+        gain = bids.gains[position] - margin * yields
+        moves.gains[at] = min(max(np.rint(gain), -(2.0**62)), 2.0**62)
+        count += moves.targets[at] != block_of(ratings, node)
     _hand_in_flows(part, ratings, moves, count, flows)
     return count - part.start
 
@@ -246,9 +198,3 @@ def draw_turns(
         start, turn = number * run - first, random_below(seed, number, count)
         for node in range(max(start, part.start), min(start + run, part.stop)):
             turns[node] = count if fixed.size and fixed[node] else turn
-
-
-@kernel
-def draw_noise(size: float, seed: int, noise: F32) -> None:
-    for place in range(len(noise)):
-        noise[place] = size * random_fraction(seed, place)

@@ -1,4 +1,3 @@
-import numba
 import numpy as np
 import pytest
 import samples
@@ -18,12 +17,14 @@ from dmgp.blocks.balance import Balance
 from dmgp.blocks.gain import Anchors
 from dmgp.blocks.partition import Partition
 from dmgp.graph.distributed import Graph
-from dmgp.jit.lanes import LANES, best_two
+from dmgp.jit.threads import even_parts
 from dmgp.multilevel.execute import execute
 from dmgp.multilevel.policy import Policy
 from dmgp.multilevel.start import Start
 from dmgp.multilevel.traits import measure_input, measure_level
-from dmgp.refinement.auction import auction
+from dmgp.refinement import bidding
+from dmgp.refinement.auction import _open_market, auction
+from dmgp.refinement.market import Bids
 from dmgp.refinement.plan import Auction
 from dmgp.refinement.propagation import propagate_labels
 from dmgp.settings import Settings
@@ -45,25 +46,26 @@ def shuffled(n, k):
     return np.random.default_rng(0).permutation(n) % k
 
 
-@numba.njit
-def call_best_two(k, sums, own, loyalty, weight, rebates, noise):
-    return best_two(k, sums, own, loyalty, weight, rebates, noise)
-
-
 @pytest.mark.parametrize("k", [2, 15, 16, 17, 100, 256])
-def test_the_two_best_blocks_match_a_sort(k):
-    rng = np.random.default_rng(k)
-    for _ in range(200):
-        # The padding is not zero, so a lane beyond k would win if it were looked at.
-        sums = np.r_[rng.integers(2 ** rng.integers(1, 50), size=k), [2**60] * LANES]
-        rebates, noise = rng.random((2, k + LANES), np.float32)
-        own, weight = rng.integers(k), rng.integers(9)
-        scores = (sums * np.where(np.arange(k + LANES) == own, 0.5, 1))[:k]
-        scores += weight * (rebates + noise)[:k]
-        first, high, second, low = call_best_two(k, sums, own, 0.5, weight, rebates, noise)
-        expected = pytest.approx(np.sort(scores)[:-3:-1], rel=1e-4)
-        assert [high, low] == expected and scores[[first, second]] == expected
-        assert first != second and not sums[:k].any()
+def test_the_two_best_blocks_match_a_sort(comm, k):
+    n, rng = 1000, np.random.default_rng(k)
+    matrix, weights = samples.random_graph(n, 9000, weights=(1, 2**40)), rng.integers(9, size=n)
+    blocks, nodes = shuffled(n, k), np.arange(n)
+    partition = partition_of(comm, matrix, blocks, k, n, weights)
+    market = _open_market(partition, 1)._replace(loyalty=0.5, inertia=0.0, noise=0.0)
+    market.rebates[0] = 2.0**37 * rng.random(k)
+    bids = Bids(nodes, *np.empty((2, n), np.int32), *np.empty((2, n), np.float32))
+    demands = np.zeros((1, k * (len(market.changes) + 1)), np.int64)
+    bidding.bid_for_all(even_parts(n), partition.graph.adjacency, market, bids, demands)
+
+    at_home = np.eye(k)[blocks]
+    scores = (matrix @ at_home) * (1 - at_home / 2) + weights[:, None] * market.rebates[0]
+    low, high = np.sort(scores)[:, -2:].T
+    assert scores[nodes, bids.firsts] == pytest.approx(high, rel=1e-4)
+    assert scores[nodes, bids.seconds] == pytest.approx(low, rel=1e-4)
+    assert (bids.firsts != bids.seconds).all()
+    assert (abs(bids.margins - (high - low)) <= 1e-4 * high).all()
+    assert (abs(bids.gains - (high - scores[nodes, blocks])) <= 1e-4 * high).all()
 
 
 @pytest.mark.mpi
