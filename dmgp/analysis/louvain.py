@@ -25,7 +25,7 @@ from dmgp.jit.hashing import random_below, random_bits, subseed
 from dmgp.jit.kernels import kernel
 from dmgp.jit.parallel import Part, parallel
 from dmgp.jit.scanning import positions_of
-from dmgp.jit.tally import add, find_slot, scratch_tally, table_bits, take
+from dmgp.jit.tally import add, empty, scratch_tally, sum_of, table_bits
 
 _SUB_ROUNDS, _MAX_ROUNDS = 8, 10
 # A level is done when fewer than this share of its nodes move in a round.
@@ -129,14 +129,10 @@ def _choose(
         best = (-np.inf, 0, own)
         for arc in arcs_of(graph.offsets, node):
             label = state.labels[graph.neighbours[arc]]
-            gain = (
-                tally.sums[find_slot(tally, bits, label)]
-                - share * state.volumes[graph.neighbours[arc]]
-            )
+            gain = sum_of(tally, bits, count, label) - share * state.volumes[graph.neighbours[arc]]
             option = (gain, random_bits(seed + graph.first + node, label), label)
             if label != own and option > best:
                 best = option
-        staying += tally.sums[find_slot(tally, bits, own)]
+        staying += sum_of(tally, bits, count, own)
         choices[position] = best[2] if best[0] > staying else own
-        for index in range(count):
-            take(tally, index)
+        empty(tally, count)

@@ -15,7 +15,7 @@ from dmgp.jit.gaps import join_runs
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.intrinsics import signed
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
-from dmgp.jit.tally import add, scratch_tally, table_bits, take
+from dmgp.jit.tally import add, scratch_tally, table_bits
 from dmgp.jit.threads import row_parts
 from dmgp.jit.vectors import copied
 
@@ -74,7 +74,7 @@ def _list_faces(
                 volume += load(sizes, node) * (last_seen_by[block] != signed(node) + 1)
                 last_seen_by[block] = signed(node) + 1
     for index in range(count):
-        pair, weight = take(faces, index)
+        pair, weight = faces.keys[index], faces.sums[index]
         listed[first + index, 0], listed[first + index, 1] = pair, weight
     volumes[part.number] = volume
     return count

@@ -12,7 +12,7 @@ from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.gaps import join_runs
 from dmgp.jit.grouping import Groups, group_by_range
 from dmgp.jit.parallel import Part, parallel
-from dmgp.jit.tally import add, scratch_tally, table_bits, take
+from dmgp.jit.tally import add, empty, scratch_tally, table_bits
 from dmgp.jit.threads import row_parts
 
 _ARCS_PER_RANGE = 1 << 13
@@ -70,8 +70,9 @@ def _merge_ranges(
         bits, count = table_bits(len(arcs)), 0
         for arc in arcs:
             count = add(tally, bits, count, load(heads, arc), load(weights, arc))
-        for index in range(count):
-            head, weight = take(tally, index)
+        empty(tally, count)
+        for place in range(count):
+            head, weight = tally.keys[place], tally.sums[place]
             store(merged_heads, end, head)
             store(merged_weights, end, weight)
             end += head != own_id

@@ -16,10 +16,10 @@ from dmgp.jit.column import Column, column, load, preload, store, unwrapped
 from dmgp.jit.gaps import copy_runs, truncate
 from dmgp.jit.grouping import Groups
 from dmgp.jit.hashing import edge_fraction
-from dmgp.jit.intrinsics import prefetch
+from dmgp.jit.intrinsics import prefetch, signed, unsigned
 from dmgp.jit.kernels import inline
-from dmgp.jit.parallel import Part, parallel
-from dmgp.jit.tally import Tally, add, scratch_tally, table_bits, take
+from dmgp.jit.parallel import Part, items_of, parallel
+from dmgp.jit.tally import Tally, add, empty, scratch_tally, table_bits
 from dmgp.jit.threads import row_parts, thread_count
 
 # Rows are merged in chunks of this many arcs per thread. The sieve learns after each.
@@ -187,62 +187,84 @@ def _merge(
 ) -> int:
     """Merge the part's rows, and pass arcs of weight 1 with this chance; count those written."""
     most = 0
-    for row in range(part.start, part.stop):
+    for row in items_of(part):
         most = max(most, degree_of(sources.bounds, row))
     tally, end, dropped = scratch_tally(part, most), out.starts[part.number], 0
     for row in range(part.start, part.stop):
-        for kind in range(out.node_weights.shape[1]):
-            out.node_weights[row, kind] = 0
-        bits = table_bits(degree_of(sources.bounds, row))
-        count = _add_members(graph, sources, row, tally, bits, out.node_weights)
+        sums = out.node_weights[unsigned(row)]
+        for kind in range(len(sums)):
+            sums[kind] = 0
+        bits, own_id = table_bits(degree_of(sources.bounds, row)), sources.first + row
+        count = _add_members(graph, sources, row, tally, bits, sums)
         if sources.visitors.members.items.size:
-            count = _add_visitors(sources.visitors, row, tally, bits, count, out.node_weights)
-
-        start, own_id = end, sources.first + row
-        for index in range(count):
-            neighbour, weight = take(tally, index)
-            store(out.neighbours, end, neighbour)
-            store(out.weights, end, weight)
-            is_edge, is_sieved = neighbour != own_id, False
-            if chance < KEEP_ALL:
-                is_sieved = (weight == 1) & (edge_fraction(seed, own_id, neighbour) >= chance)
-            end, dropped = end + (is_edge & ~is_sieved), dropped + (is_edge & is_sieved)
-        out.degrees[row] = end - start
+            count = _add_visitors(sources.visitors, row, tally, bits, count, sums)
+        empty(tally, count)
+        if chance < KEEP_ALL:
+            dropped += _sieve(tally.keys[:count], tally.sums, own_id, chance, seed)
+        start = end
+        for place in range(count):
+            store(out.neighbours, end, tally.keys[place])
+            store(out.weights, end, tally.sums[place])
+            end += tally.keys[place] != own_id
+        out.degrees[unsigned(row)] = end - start
     out.dropped[part.number] = dropped
     return end - out.starts[part.number]
 
 
 @inline
+def _sieve(heads: I64, weights: I64, tail: int, chance: float, seed: int) -> int:
+    """Turn the unlucky arcs of weight 1 into loops; count them."""
+    dropped = 0
+    for arc in range(len(heads)):
+        head = heads[arc]
+        drops = (weights[arc] == 1) & (edge_fraction(seed, tail, head) >= chance)
+        heads[arc] = tail if drops else head
+        dropped += drops & (head != tail)
+    return dropped
+
+
+@inline
 def _add_members(
-    graph: Adjacency, sources: _Sources, row: int, tally: Tally, bits: int, sums: I64Table
+    graph: Adjacency, sources: _Sources, row: int, tally: Tally, bits: int, sums: I64
 ) -> int:
-    """Add the arcs of the row's owned members to the tally, and their weights to its sums."""
-    nodes, kinds, count = sources.members.items, sums.shape[1], 0
-    for position in range(sources.members.offsets[row], sources.members.offsets[row + 1]):
-        prefetch_rows(graph, nodes, position)
-        preload_around(graph, nodes, position, sources.coarse_of)
-        prefetch(sources.node_weights, kinds * nodes[min(position + 8, len(nodes) - 1)])
+    """Add the arcs of the row's owned members to the tally, and their weights to the sums."""
+    (offsets, nodes), weights, count = sources.members, sources.node_weights, 0
+    for position in arcs_of(offsets, row):
+        prefetch_rows(graph, nodes, signed(position))
+        preload_around(graph, nodes, signed(position), sources.coarse_of)
+        prefetch(weights, len(sums) * _later(nodes, position, 8))
         for arc in arcs_of(graph.offsets, nodes[position]):
             neighbour = load(sources.coarse_of, graph.neighbours[arc])
             count = add(tally, bits, count, neighbour, load(graph.weights, arc))
-        for kind in range(kinds):
-            sums[row, kind] += sources.node_weights[nodes[position], kind]
+        _add_weights(weights, nodes[position], sums)
     return count
 
 
 @inline
 def _add_visitors(
-    visitors: Visitors, row: int, tally: Tally, bits: int, count: int, sums: I64Table
+    visitors: Visitors, row: int, tally: Tally, bits: int, count: int, sums: I64
 ) -> int:
-    items = visitors.members.items
-    for position in range(visitors.members.offsets[row], visitors.members.offsets[row + 1]):
-        ahead = visitors.offsets[items[min(position + 4, len(items) - 1)]]
-        preload(visitors.neighbours, ahead)
-        preload(visitors.neighbours, ahead + 15)
-        preload(visitors.weights, ahead)
-        for arc in arcs_of(visitors.offsets, items[position]):
-            neighbour = load(visitors.neighbours, arc)
-            count = add(tally, bits, count, neighbour, load(visitors.weights, arc))
-        for kind in range(sums.shape[1]):
-            sums[row, kind] += visitors.node_weights[items[position], kind]
+    (offsets, items), starts, heads, weights, node_weights = visitors
+    for position in arcs_of(offsets, row):
+        prefetch(starts, _later(items, position, 16))
+        ahead = _later(items, position, 8)
+        prefetch(node_weights, len(sums) * ahead)
+        preload(heads, starts[unsigned(ahead)])
+        preload(heads, starts[unsigned(ahead)] + 15)
+        preload(weights, starts[unsigned(ahead)])
+        for arc in arcs_of(starts, items[position]):
+            count = add(tally, bits, count, load(heads, arc), load(weights, arc))
+        _add_weights(node_weights, items[position], sums)
     return count
+
+
+@inline
+def _later(items: I64, position: int, by: int) -> int:
+    return items[unsigned(min(signed(position) + by, len(items) - 1))]
+
+
+@inline
+def _add_weights(weights: I64Table, node: int, sums: I64) -> None:
+    sums[0] += weights[unsigned(node), 0]
+    for kind in range(1, len(sums)):
+        sums[kind] += weights[unsigned(node), kind]

@@ -17,6 +17,7 @@ from dmgp.coarsening.tags import (
     fill_code_in,
     fill_of,
     label_in,
+    label_scored,
     log_rating,
     says_it_fits,
     score_of,
@@ -38,7 +39,7 @@ from dmgp.jit.intrinsics import prefetch, unsigned
 from dmgp.jit.kernels import inline, routine
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.jit.scanning import count_within, list_within
-from dmgp.jit.tally import Tally, add_at, find_slot, scratch_tally, table_bits, take
+from dmgp.jit.tally import Tally, empty, enter, scratch_tally, table_bits
 
 # Columns of a node's state, which share a cache line.
 WEIGHT = 0  # Of the cluster that the node leads.
@@ -114,7 +115,7 @@ def propose(
     for position, node in enumerate(nodes):
         prefetch_rows(graph, nodes, position)
         preload_around(graph, nodes, position, clusters.tags)
-        prefetch(clusters.states, 4 * nodes[min(position + 8, len(nodes) - 1)])
+        prefetch(clusters.states, 4 * nodes[unsigned(min(position + 16, len(nodes) - 1))])
         bits, count, heaviest = table_bits(degree_of(graph.offsets, node)), 0, 0
         for arc in arcs_of(graph.offsets, node):
             neighbour = graph.neighbours[arc]
@@ -122,20 +123,22 @@ def propose(
                 continue
             tag, weight = load(clusters.tags, neighbour), load(graph.weights, arc)
             heaviest = max(heaviest, weight)
-            slot = find_slot(tally, bits, label_in(tag))
-            count = add_at(tally, slot, count, label_in(tag), weight)
-            fills[slot] = max(fills[slot], fill_code_in(tag))
-        state = clusters.states[node]
+            place, fills[unsigned(count)] = unsigned(enter(tally, bits, count, label_in(tag))), 0
+            tally.sums[place] += weight
+            fills[place] = max(fills[place], fill_code_in(tag))
+            count += place == unsigned(count)
+        empty(tally, count)
+        state = clusters.states[unsigned(node)]
         applies = _choose(
             clusters, state, graph.first + node, tally, fills, count, heaviest * clusters.strength
         )
         # Unless the answer says otherwise, it tries again in the next sub-round.
-        state[APPLIED], clusters.turns[node] = turn if applies else NONE, turn + applies
+        state[APPLIED], clusters.turns[unsigned(node)] = turn if applies else NONE, turn + applies
         is_own = unsigned(state[FAVOURITE] - graph.first) < unsigned(len(clusters.turns))
-        _write_application(out.own, own, state, graph.first + node)
+        _write_application(out.own, unsigned(own), state, graph.first + node)
         own += applies & is_own
         if out.away.size:
-            _write_application(out.away, away, state, graph.first + node)
+            _write_application(out.away, unsigned(away), state, graph.first + node)
             away += applies & ~is_own
     sort_by_bin(part, out, graph.first, start, own)
     return away - start
@@ -155,18 +158,14 @@ def _choose(
     own_fill = state[WEIGHT] >> clusters.fill_shift
     room = (clusters.max_weight >> clusters.fill_shift) - own_fill
     salt, refusal = random_bits(~clusters.seed, node), state[REFUSAL]
-    best = best_score = NONE
-    for index in range(count):
-        slot = tally.slots[index]
-        fill, fills[slot] = fill_of(fills[slot]), 0
-        label, connection = take(tally, index)
+    best = NONE
+    for place in range(count):
+        label, connection, fill = tally.keys[place], tally.sums[place], fill_of(fills[place])
         rating = log_rating(connection, fill + own_fill, clusters.size_penalty)
         fits = (fill <= room) & (label != refusal) & (connection >= weak)
-        score = score_of(fits, rating, label, salt)
-        best = label if score > best_score else best
-        best_score = max(score, best_score)
-    state[FAVOURITE] = best
-    return says_it_fits(best_score)
+        best = max(best, score_of(fits, rating, label, salt))
+    state[FAVOURITE] = label_scored(best, salt) if count else NONE
+    return says_it_fits(best)
 
 
 @parallel

@@ -22,6 +22,7 @@ _FILLS = np.array([code if code < 8 else (8 | code & 7) << (code >> 3) - 1 for c
 _FITS_BIT, _LABEL_BITS = 62, 44
 _LOGARITHM_SHIFT = 63 - (_FITS_BIT - _LABEL_BITS)
 _ODD_NUMBER = 0x9E3779B97F5  # Multiplying by one permutes the labels.
+_INVERSE = pow(_ODD_NUMBER, -1, 1 << _LABEL_BITS)
 
 
 @inline
@@ -60,6 +61,11 @@ def log_rating(connection: int, joint_fill: int, size_penalty: bool) -> int:
 def score_of(fits: bool, rating: int, label: int, salt: int) -> int:
     scrambled = (label + salt) * _ODD_NUMBER & (1 << _LABEL_BITS) - 1
     return signed(fits) << _FITS_BIT | rating >> _LOGARITHM_SHIFT << _LABEL_BITS | scrambled
+
+
+@inline
+def label_scored(score: int, salt: int) -> int:
+    return score * _INVERSE - salt & (1 << _LABEL_BITS) - 1
 
 
 @inline

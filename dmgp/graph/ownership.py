@@ -9,7 +9,7 @@ from dmgp.jit.kernels import kernel
 from dmgp.jit.vectors import prefix_sums
 
 # A node costs about as much time and memory as this many arcs.
-NODE_LOAD = 4
+NODE_LOAD = 8
 # Moving rows costs more than an excess of this share on the busiest rank.
 _TOLERATED_EXCESS = 0.1
 

@@ -9,7 +9,7 @@ from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.gaps import join_runs, truncate
 from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, parallel, scratch
-from dmgp.jit.tally import add_at, find_slot, scratch_tally, table_bits, take
+from dmgp.jit.tally import empty, enter, scratch_tally, table_bits
 from dmgp.jit.threads import row_parts
 from dmgp.jit.vectors import prefix_sums
 
@@ -82,17 +82,17 @@ def _merge(
             if neighbour == first + row:
                 dropped += 1
                 continue
-            slot = find_slot(tally, bits, neighbour)
-            count = add_at(tally, slot, count, neighbour, max(weight, 0))
+            place = enter(tally, bits, count, neighbour)
+            tally.sums[place] += max(weight, 0)
+            count += place == count
             if weight < 0:
-                opposite[slot] += ~weight
-        for index in range(count):
-            slot = tally.slots[index]
-            neighbour, weight = take(tally, index)
-            store(neighbours, end + index, neighbour)
+                opposite[place] += ~weight
+        empty(tally, count)
+        for place in range(count):
+            store(neighbours, end + place, tally.keys[place])
             if opposite.size:
-                store(weights, end + index, max(weight, opposite[slot]))
-                opposite[slot] = 0
+                store(weights, end + place, max(tally.sums[place], opposite[place]))
+                opposite[place] = 0
         degrees[row] = count
         end += count
     loops[part.number] = dropped

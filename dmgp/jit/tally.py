@@ -1,41 +1,45 @@
-"""A small hash table that adds up weights by key, such as a node's edges by cluster."""
+"""A small hash table that adds up weights by key, such as a node's edges by cluster.
+
+The keys and their sums lie side by side, in the order of their arrival. A slot of the table holds
+only a stamp, which is its key's place plus the number of all earlier keys. So a tally is emptied by
+raising that number, which makes every stamp too old.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.jit.arrays import I64, U32
-from dmgp.jit.intrinsics import bit_length, unsigned
+from dmgp.jit.arrays import I64
+from dmgp.jit.intrinsics import bit_length, signed, unsigned
 from dmgp.jit.kernels import inline, kernel
 from dmgp.jit.parallel import Part, scratch
 
 # Small tallies use this many slots: they stay in the first-level cache and rarely collide.
 _MIN_BITS = 10
-# Up to this size, a table is at most an eighth full. A larger one is at most two thirds full.
-_SPARSE_BITS = 12
+# Up to this size, a table is at most a quarter full. A larger one is at most two thirds full.
+_SPARSE_BITS = 17
 
 
 class Tally(NamedTuple):
-    """Keys are stored plus one, so that zeroed memory is an empty table."""
+    """Its user keeps the count of its keys."""
 
     keys: I64
     sums: I64
-    slots: U32  # The occupied slots, in order of insertion.
+    stamps: I64
+    earlier: I64  # One number.
 
 
 def new_tally(most_keys: int) -> Tally:
-    size = 1 << _bits_for(int(most_keys))
-    return Tally(
-        np.zeros(size, np.int64), np.zeros(size, np.int64), np.empty(most_keys + 1, np.uint32)
-    )
+    sizes = most_keys + 1, most_keys + 1, 1 << _bits_for(int(most_keys)), 1
+    return Tally(*(np.zeros(size, np.int64) for size in sizes))
 
 
 @inline
 def scratch_tally(part: Part, most_keys: int) -> Tally:
     """An empty tally that lives until the part ends."""
-    size = 1 << table_bits(most_keys)
-    keys, sums = scratch(part, size, np.int64), scratch(part, size, np.int64)
-    return Tally(keys, sums, scratch(part, most_keys + 1, np.uint32))
+    keys, sums = scratch(part, most_keys + 1, np.int64), scratch(part, most_keys + 1, np.int64)
+    stamps = scratch(part, 1 << table_bits(most_keys), np.int64)
+    return Tally(keys, sums, stamps, scratch(part, 1, np.int64))
 
 
 @kernel
@@ -46,50 +50,47 @@ def _bits_for(most_keys: int) -> int:
 @inline
 def table_bits(most_keys: int) -> int:
     """Use only 2^bits slots, so that a few keys do not scatter over a hub's table."""
-    sparse = min(bit_length(most_keys) + 3, _SPARSE_BITS)
-    return max(_MIN_BITS, sparse, bit_length(most_keys + most_keys // 2))
+    sparse = min(bit_length(most_keys) + 2, _SPARSE_BITS)
+    return max(_MIN_BITS, sparse, bit_length(most_keys + (most_keys >> 1)))
 
 
 @inline
-def _home_slot(key: int, bits: int) -> int:
-    """Fibonacci hashing: the top bits of the key times 2^64 over the golden ratio."""
-    return (unsigned(key) * unsigned(0x9E3779B97F4A7C15)) >> unsigned(64 - bits)
+def _find(tally: Tally, bits: int, count: int, key: int) -> tuple[int, int]:
+    """The key's slot and place. An empty slot leads to place `count`, where the key stands by."""
+    tally.keys[unsigned(count)], tally.sums[unsigned(count)] = key, 0
+    # Fibonacci hashing: the top bits of the key times 2^64 over the golden ratio.
+    slot = unsigned(key) * unsigned(0x9E3779B97F4A7C15) >> unsigned(64 - bits)
+    while True:
+        place = min(unsigned(tally.stamps[slot] + ~tally.earlier[0]), unsigned(count))
+        if tally.keys[place] == key:
+            return slot, place
+        slot = slot + unsigned(1) & unsigned((1 << bits) - 1)
 
 
 @inline
-def _holds_another(stored: int, key: int) -> bool:
-    """Neither empty nor this key, in one test: found and empty alternate unpredictably."""
-    return min(unsigned(stored), unsigned(stored ^ (key + 1))) != 0
-
-
-@inline
-def find_slot(tally: Tally, bits: int, key: int) -> int:
-    """The slot that holds this non-negative key, or else the empty one that would."""
-    slot = _home_slot(key, bits)
-    while _holds_another(tally.keys[slot], key):
-        slot = (slot + unsigned(1)) & unsigned((1 << bits) - 1)
-    return slot
-
-
-@inline
-def add_at(tally: Tally, slot: int, count: int, key: int, weight: int) -> int:
-    """Add to the key's slot in a tally of `count` keys; return the new count."""
-    is_new = tally.keys[slot] == 0
-    tally.keys[slot] = key + 1
-    tally.sums[slot] += weight
-    tally.slots[unsigned(count)] = slot
-    return count + is_new
+def enter(tally: Tally, bits: int, count: int, key: int) -> int:
+    """The key's place in a tally of `count` keys. A new key gets place `count`, and a sum of 0."""
+    oldest = tally.earlier[0] + 1
+    slot, place = _find(tally, bits, count, key)
+    tally.stamps[slot] = oldest + signed(place)
+    return signed(place)
 
 
 @inline
 def add(tally: Tally, bits: int, count: int, key: int, weight: int) -> int:
-    return add_at(tally, find_slot(tally, bits, key), count, key, weight)
+    """Add to the key's sum; return the new count."""
+    place = enter(tally, bits, count, key)
+    tally.sums[unsigned(place)] += weight
+    return count + (place == count)
 
 
 @inline
-def take(tally: Tally, index: int) -> tuple[int, int]:
-    """Remove the index-th key and return it with its sum. Taking all leaves the tally empty."""
-    slot = tally.slots[unsigned(index)]
-    key, total = tally.keys[slot] - 1, tally.sums[slot]
-    tally.keys[slot] = tally.sums[slot] = 0
-    return key, total
+def sum_of(tally: Tally, bits: int, count: int, key: int) -> int:
+    """0 for a key that is not there."""
+    return tally.sums[_find(tally, bits, count, key)[1]]
+
+
+@inline
+def empty(tally: Tally, count: int) -> None:
+    """Its keys and sums can be read until the next is entered."""
+    tally.earlier[0] += count

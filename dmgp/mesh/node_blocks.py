@@ -9,7 +9,7 @@ from dmgp.jit.arrays import I32, I64, narrowest
 from dmgp.jit.grouping import Groups, group_by
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.parallel import Part, parallel
-from dmgp.jit.tally import add, scratch_tally, table_bits, take
+from dmgp.jit.tally import add, empty, scratch_tally, table_bits
 from dmgp.jit.threads import row_parts
 from dmgp.mesh.elements import Elements
 
@@ -49,8 +49,9 @@ def _elect(part: Part, first: int, by_node: Groups, choices: I32, votes: I64, wi
         for item in by_node.items[offsets[node] : offsets[node + 1]]:
             count = add(tally, bits, count, choices[item], votes[item])
         winners[node], best = UNUSED, (0, 0)
-        for index in range(count):
-            block, total = take(tally, index)
+        empty(tally, count)
+        for place in range(count):
+            block, total = tally.keys[place], tally.sums[place]
             score = (total, random_bits(random_bits(0, first + node), block))
             if score > best:
                 winners[node], best = block, score

@@ -23,7 +23,7 @@ from dmgp.jit.column import load
 from dmgp.jit.intrinsics import signed
 from dmgp.jit.kernels import inline, routine
 from dmgp.jit.parallel import Part, parallel, scratch
-from dmgp.jit.tally import Tally, add_at, find_slot, scratch_tally, table_bits
+from dmgp.jit.tally import Tally, enter, scratch_tally, table_bits
 from dmgp.refinement.borders.pieces import Piece, collect, new_piece, try_to_move
 from dmgp.refinement.borders.search import View, block_of, is_in
 from dmgp.refinement.borders.shares import ROOM, Budget, Round, close_budget, entry, open_budget
@@ -68,14 +68,14 @@ def cut_faces(patch: Part, view: View, round: Round, depth: int) -> None:
         scratch(patch, QUEUE_PER_NODE * size, np.uint32),
     )
     arcs_left = _MAX_OVERLAP * arcs
-    for slot in faces.slots[: _list_faces(patch, view, k, faces, corridor.next_on_face)]:
-        source, sink = divmod(faces.keys[slot] - 1, k)
+    for face in range(_list_faces(patch, view, k, faces, corridor.next_on_face)):
+        source, sink = divmod(faces.keys[face], k)
         # The source's side takes the nodes that could lie on either.
         if entry(budget, source, 0, ROOM) < entry(budget, sink, 0, ROOM):
             source, sink = sink, source
         width, is_done = depth, False
         while not is_done and arcs_left > 0:
-            n = _number_corridor(patch, view, corridor, faces.sums[slot] - 1, source, sink, width)
+            n = _number_corridor(patch, view, corridor, faces.sums[face] - 1, source, sink, width)
             arcs_left -= _build(patch, view, corridor, n, source, sink, network) + size // _SCANNED
             if find_min_cut(network, n, _MAX_WAVES):
                 is_done = _follow(patch, view, budget, corridor, n, source, sink, network, piece)
@@ -95,10 +95,10 @@ def _list_faces(patch: Part, view: View, k: int, faces: Tally, next_on_face: I32
             block = signed(view.shown[graph.neighbours[arc]])
             other = max(other, _NONE if block == own else block)
         if other != _NONE:
-            face = min(own, other) * k + max(own, other)
-            slot, place = find_slot(faces, bits, face), node - patch.start
-            next_on_face[place] = faces.sums[slot] - 1
-            count = add_at(faces, slot, count, face, place - next_on_face[place])
+            face = enter(faces, bits, count, min(own, other) * k + max(own, other))
+            place = node - patch.start
+            next_on_face[place], faces.sums[face] = faces.sums[face] - 1, place + 1
+            count += face == count
     return count
 
 
