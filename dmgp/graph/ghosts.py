@@ -7,12 +7,12 @@ from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import I64, U32, Array, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.grouping import group_by_range
-from dmgp.jit.intrinsics import count_ones, lowest_one, signed, unsigned, without_lowest_one
+from dmgp.jit.intrinsics import count_ones, lowest_one, unsigned, without_lowest_one
 from dmgp.jit.kernels import inline
 from dmgp.jit.native import atomic_or
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.threads import Parts, even_parts, in_parallel, part_count
-from dmgp.jit.vectors import copy_into, filled
+from dmgp.jit.vectors import filled
 
 MAX_LOCAL_NODES = 2**31 - 1
 # A bitmap over all ids takes n/4 bytes with its index. With up to this many ids for each arc that
@@ -30,7 +30,8 @@ class Ghosts:
 
     def __init__(self, rows: Slice) -> None:
         _check_local_count(rows.owned)
-        self._rows, self._ids, self._index = rows, column(rows.neighbours), None
+        self._rows, self._ids = rows, column(rows.neighbours)
+        self._index: I64Table | None = None
         self._by_arcs = even_parts(len(rows.neighbours), len(rows.neighbours) // 4)
         self._starts = np.zeros(1, np.int64)  # Of each part's leaving arcs, or else of its ghosts.
         if rows.owned < rows.n:
@@ -61,11 +62,9 @@ class Ghosts:
 
     def rotated(self) -> U32:
         """The neighbours as local ids, if all nodes get one: the global id less `first`, mod n."""
-        local = _room_for(self._rows.neighbours)
-        if local is not self._rows.neighbours:
-            copy_into(local, self._rows.neighbours)
-        if self._rows.first:
-            _rotate(self._by_arcs, local, self._rows.first, self._rows.n)
+        rows, local = self._rows, _room_for(self._rows.neighbours)
+        if rows.first or local is not rows.neighbours:
+            _rotate(self._by_arcs, self._ids, rows.first, rows.n, local)
         return local
 
     def _mark(self) -> None:
@@ -131,9 +130,10 @@ def _count_leaving(part: Part, ids: Column, first: int, owned: int) -> int:
 
 
 @parallel
-def _rotate(part: Part, ids: U32, first: int, n: int) -> None:
+def _rotate(part: Part, ids: Column, first: int, n: int, local: U32) -> None:
     for arc in items_of(part):
-        ids[arc] = signed(ids[arc]) - first + n * (ids[arc] < first)
+        node = load(ids, arc)
+        local[arc] = node - first + n * (node < first)
 
 
 @parallel

@@ -19,7 +19,7 @@ class Mirror:
     """Its methods are those of `Halo`. Every call is collective."""
 
     def __init__(self, comm: Communicator, ranges: I64) -> None:
-        rank, size, n = comm.rank, comm.size, ranges.item(-1)
+        rank, size, n = comm.rank, comm.size, ranges.item(-1) - ranges.item(0)
 
         def start_of(later: int) -> int:
             """The first local id of the rank that comes so many after this one."""

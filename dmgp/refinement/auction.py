@@ -25,7 +25,7 @@ from dmgp.refinement.market import BUCKETS, Bids, Market, collect_demand, price_
 
 _TURNS = 4
 # On a large level, runs of ids share a turn, and so their cache lines.
-_FEWEST_RUNS, _LONGEST_RUN = 1 << 12, 1024
+_FEWEST_RUNS, _LONGEST_RUN = 1 << 14, 1024
 _NOISE, _INERTIA = 0.25, 0.3  # In average edges.
 # While prices are far off, admission holds a block to one part in this many above its limit.
 _OVERLOAD_PARTS = 10

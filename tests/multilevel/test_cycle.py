@@ -35,7 +35,7 @@ def test_strong_is_repeatable_and_better(on_ranks):
 @pytest.mark.mpi
 def test_levels_move_to_fewer_ranks(on_ranks):
     ((_, report),) = on_ranks(
-        lambda comm: partition_on(comm, samples.grid(100, 100), 2, min_rank_load=3500), (5,)
+        lambda comm: partition_on(comm, samples.grid(100, 100), 2, min_rank_load=4500), (5,)
     )
     ranks = [level["ranks"] for level in report["levels"]]
     assert (
