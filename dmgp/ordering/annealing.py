@@ -15,25 +15,31 @@ from dmgp.jit.hashing import random_bits, subseed
 from dmgp.jit.intrinsics import lowest_one
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.scanning import positions_of
-from dmgp.ordering.sides import SEPARATOR, cost_of_loads
+from dmgp.ordering.sides import SEPARATOR, Effort, cost_of_loads
 
 # So many steps in a row go to the same side, which lets a layer peel off.
 _STEPS_PER_TURN = 8
+# A separator with more than this share of the weight gets fewer steps, so all take linear time.
+_NARROW = 0.05
 # The weight of a side beyond its limit is worth this much less with every step.
 _DISCOUNT = 0.8
 
 
-def anneal(graph: Graph, sides: U8, max_share: float, steps: int, seed: int) -> U8:
+def anneal(graph: Graph, sides: U8, effort: Effort, seed: int) -> U8:
     """The best sides that the owned nodes had on the way. Collective."""
     owned, halo, discounts = graph.owned, graph.halo, np.ones(SEPARATOR)
     loads = graph.comm.sum(sum_by(sides, graph.node_weights, SEPARATOR + 1).ravel())
-    best, kept = cost_of_loads(loads, max_share), sides
+    best, kept = cost_of_loads(loads, effort.max_share), sides
     sides, weights = halo.extend(sides.copy()), halo.extend(graph.node_weights[:, 0].copy())
     changes, mean = np.zeros(graph.local, bool), int(loads.sum()) / graph.n
+    affordable = min(1, _NARROW * int(loads.sum()) / max(1, loads.item(SEPARATOR)))
+    steps = max(2 * _STEPS_PER_TURN, int(affordable * effort.patience))
     for step in range(steps):
         target, members = step // _STEPS_PER_TURN % 2, positions_of(sides[:owned], SEPARATOR)
         # What a unit of weight on each side is worth, by the slope of the separator's cost.
-        discounts = np.where(loads[:SEPARATOR] > max_share * loads.sum(), _DISCOUNT * discounts, 1)
+        discounts = np.where(
+            loads[:SEPARATOR] > effort.max_share * loads.sum(), _DISCOUNT * discounts, 1
+        )
         worths = discounts * (1 + loads[SEPARATOR] / (loads[:SEPARATOR] + mean))
         parts, heat = graph.parts_of(members), mean * (1 - step / steps)
         rules = target, worths, heat, subseed(seed, step)
@@ -47,7 +53,7 @@ def anneal(graph: Graph, sides: U8, max_share: float, steps: int, seed: int) -> 
         halo.update(sides, nodes, summing=left_and_pulled)
         left, pulled = left_and_pulled
         loads[[target, 1 - target, SEPARATOR]] += left, -pulled, pulled - left
-        if (now := cost_of_loads(loads, max_share)) < best:
+        if (now := cost_of_loads(loads, effort.max_share)) < best:
             best, kept = now, sides[:owned].copy()
     return kept
 

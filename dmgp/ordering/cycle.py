@@ -40,7 +40,6 @@ _EDGE_BUDGET = 3
 # The coarsest level has at most so many nodes and arcs, and is so many times smaller.
 _COARSEST_ENTRIES, _COARSEST_SHRINK = 1 << 17, 10
 _SHARED = 0.5  # The tries on it share one more level.
-_COARSE_HASTE = 6  # A coarse level is annealed in so many times fewer steps.
 _TERMINALS, _BAND_DEPTH = 2, 3
 
 
@@ -98,8 +97,7 @@ class SeparatorCycle(Scheme):
         graph, effort = level.graph, self._effort_on(level)
         entries = graph.comm.sum(len(seeds.nodes) + int(graph.degrees_of(seeds.nodes).sum()))
         if entries > BAND_ENTRIES:
-            steps = effort.patience // (_COARSE_HASTE if level.number else 1)
-            sides = anneal(graph, covered(graph, blocks), effort.max_share, steps, level.seed)
+            sides = anneal(graph, covered(graph, blocks), effort, level.seed)
             partition.assign(np.minimum(sides, 1).astype(np.int32))
         elif entries:
             band = Band(partition, seeds, _BAND_DEPTH, MAX_NODES, most=BAND_ENTRIES)

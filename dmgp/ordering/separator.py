@@ -8,7 +8,7 @@ from dmgp.graph.adjacency import Adjacency
 from dmgp.graph.components import components
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
-from dmgp.jit.arrays import I32, I64, U32, Bools
+from dmgp.jit.arrays import I32, I64, U32
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import subseed
 from dmgp.jit.kernels import kernel
@@ -18,8 +18,10 @@ from dmgp.ordering.piece_separator import PROMISING
 from dmgp.ordering.sides import SEPARATOR, Effort, cost_of_loads
 from dmgp.settings import Settings
 
-# Each layer is a step of all ranks. A square grid has 2·√n of them.
-_LAYERS_PER_ROOT = 4
+# Each layer is a step of all ranks, so a search gives up on a long, thin graph. It may have so many
+# layers for the root of the nodes that it has seen, where a square grid has 2, and so many more.
+_LAYERS_PER_ROOT, _SPARE_LAYERS = 4, 64
+_LAYERS_PER_CHECK = 16
 
 
 def find_separator(graph: Graph, effort: Effort, settings: Settings, seed: int) -> I32:
@@ -59,9 +61,10 @@ def _loads(graph: Graph, sides: I32) -> I64:
 def _dealt_components(graph: Graph) -> I32 | None:
     """Sides of whole components, or None if there is only one."""
     comm, total = graph.comm, int(graph.total_node_weight[0])
-    labels, places = np.unique(components(graph, np.zeros(graph.local, np.int32)), False, True)
+    labels = components(graph, np.zeros(graph.local, np.int32))
     if not comm.max(int(labels.any())):
         return None
+    labels, places = np.unique(labels, return_inverse=True)
     router = Router(comm, graph.ranges, labels)
     heads = router.send(labels) - graph.first
     shares = router.send(sum_by(places, graph.node_weights, len(labels)))
@@ -76,22 +79,22 @@ def _layers_from(graph: Graph, start: int) -> I32 | None:
     """The owned nodes' distances from this one, or None if some are out of reach."""
     comm, owned = graph.comm, graph.owned
     layers, queue = np.full(graph.local, UNSEEN, np.int32), np.empty(graph.local + 1, np.uint32)
-    most, reached = _LAYERS_PER_ROOT * math.isqrt(graph.n), np.zeros(graph.local, bool)
     arrived = np.array([start - graph.first] * (0 <= start - graph.first < owned), np.int64)
-    ghost_ids = graph.halo.extend(graph.owned_ids())[owned:]
-    done, end, steps = 0, 0, most if comm.size == 1 else 1
-    for layer in range(0, most, steps):
-        done, end = _advance(
-            graph.adjacency, arrived, layer, steps, layers, queue, done, end, reached
+    ghost_ids, met = graph.halo.extend(graph.owned_ids())[owned:], np.empty(graph.ghosts, np.int64)
+    done = end = layer = 0
+    steps = _LAYERS_PER_CHECK if comm.size == 1 else 1
+    while True:
+        done, end, count = _advance(
+            graph.adjacency, arrived, layer, steps, layers, queue, done, end, met
         )
-        met = np.flatnonzero(reached[owned:])
-        reached[owned + met], heads = False, ghost_ids[met]
+        heads, layer = ghost_ids[met[:count]], layer + steps
         arrived = Router(comm, graph.ranges, heads).send(heads) - graph.first
-        if not comm.max(end - done + len(arrived)):
-            break
-    # The last step may have reached some nodes of a layer too many.
-    is_whole = owned == 0 or 0 <= layers[:owned].min() <= layers[:owned].max() < most
-    return layers[:owned] if comm.min(int(is_whole)) else None
+        if layer % _LAYERS_PER_CHECK == 0:
+            seen, waiting = comm.sum(np.array([done, end - done + len(arrived)])).tolist()
+            if seen == graph.n:
+                return layers[:owned]
+            if not waiting or layer > _SPARE_LAYERS + _LAYERS_PER_ROOT * math.isqrt(seen):
+                return None
 
 
 def _farthest(graph: Graph, layers: I32) -> int:
@@ -109,21 +112,21 @@ def _advance(
     queue: U32,
     done: int,
     end: int,
-    reached: Bools,
-) -> tuple[int, int]:
-    """Add what other ranks have reached to this layer, go on from it, and flag the ghosts met."""
+    met: I64,
+) -> tuple[int, int, int]:
+    """Add what other ranks have reached to this layer, go on from it, and list the ghosts met."""
+    owned, count = len(graph.offsets) - 1, 0
     for node in arrived:
-        reached[node] = False
         if layers[node] == UNSEEN:
             layers[node], queue[end], end = layer, node, end + 1
     for _ in range(steps):
         done, found = end, spread(graph.offsets, graph.neighbours, layers, queue, done, end)
         for node in queue[done:found]:
-            if node < len(graph.offsets) - 1:
+            if node < owned:
                 queue[end], end = node, end + 1
             else:
-                reached[node] = True
-    return done, end
+                met[count], count = node - owned, count + 1
+    return done, end, count
 
 
 @kernel
