@@ -14,8 +14,10 @@ import numpy as np
 
 from dmgp.comm.alone import Alone
 from dmgp.comm.communicator import Communicator
+from dmgp.graph.adjacency import Adjacency, arcs_of
 from dmgp.graph.router import Router
 from dmgp.jit.arrays import I32, I64, Array, offsets_of
+from dmgp.jit.kernels import kernel
 from dmgp.jit.vectors import take
 from dmgp.ordering.dissection import Dissection, Part
 from dmgp.ordering.elimination_tree import NONE, count_below, parents_of
@@ -54,10 +56,9 @@ class _Counter:
         self.positions, self.ranges = _small_parts_first(found.in_core, found.parts, self.comm.size)
         self.widths = found.core.rows.astype(np.int32)
         self.heights = found.core.heights.astype(np.int32)  # Of what hangs below the nodes.
-        nodes = np.arange(graph.owned, dtype=np.int32).repeat(np.diff(graph.offsets))
-        columns = take(graph.halo.extend(self.positions), graph.neighbours)
-        is_below = columns < take(self.positions, nodes)
-        self.nodes, self.columns = nodes[is_below], columns[is_below]
+        positions = graph.halo.extend(self.positions)
+        entries = np.empty((2, len(graph.neighbours)), np.int32)
+        self.nodes, self.columns = entries[:, : _list_entries(graph.adjacency, positions, *entries)]
 
     def add(self, counts: I64, widths: Array, heights: I64) -> None:
         """A node's columns have its count of rows below them, and 1 up to its width of its own."""
@@ -171,3 +172,14 @@ def _agreed(comm: Communicator, parents: I32) -> I32:
             edges = np.flatnonzero(both != NONE)
             parents = parents_of(n, (edges % n).astype(np.int32), both[edges])
     return comm.broadcast(parents)
+
+
+@kernel
+def _list_entries(graph: Adjacency, positions: I32, nodes: I32, columns: I32) -> int:
+    """Those left of the diagonal, in the owned nodes' rows. Returns their number."""
+    end = 0
+    for node in range(len(graph.offsets) - 1):
+        for arc in arcs_of(graph.offsets, node):
+            nodes[end], columns[end] = node, positions[graph.neighbours[arc]]
+            end += columns[end] < positions[node]
+    return end

@@ -1,19 +1,24 @@
 """Orderings and separators beside plain elimination, and the same on any ranks."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import samples
 import scipy.sparse as sp
 from oracles import assert_all_equal, csr_of, gathered, slice_of, undirected
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import reverse_cuthill_mckee, shortest_path
+from scipy.sparse.linalg import splu
 
 import dmgp
 from dmgp.graph.distributed import Graph
 from dmgp.ordering.picture import separators
+from dmgp.ordering.separator import _layers_from
 from dmgp.ordering.sharing import share_out
 from dmgp.ordering.twins import Twins
 
 GRID, _ = samples.shuffled_grid(40, 40)
+ROD = undirected(30, np.arange(29), np.arange(1, 30))
 
 
 def with_unknowns(matrix, count):
@@ -112,10 +117,74 @@ def test_one_answer_on_any_ranks(on_ranks, name):
     assert_all_equal(on_ranks(work))
 
 
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", ["random", "hubs first", "mesh"])
+def test_no_rank_holds_more_than_a_constant_times_its_share(on_ranks, monkeypatch, name):
+    """Kernels allocate only for what they are handed, so NumPy's arrays tell."""
+    matrix = {
+        "random": lambda: samples.random_graph(8000, 120_000),
+        "hubs first": lambda: samples.power_law(16_000, 110_000),
+        "mesh": lambda: sp.csr_array(sp.kronsum(sp.kronsum(ROD, ROD), ROD)),
+    }[name]()
+    entries = matrix.shape[0] + matrix.nnz
+    # What has a constant size is scaled down with the graph.
+    monkeypatch.setattr("dmgp.ordering.effort.FEWEST_ENTRIES", entries // 12)
+    monkeypatch.setattr("dmgp.ordering.cycle.BAND_ENTRIES", entries // 12)
+    monkeypatch.setattr("dmgp.graph.building.BATCH_EDGES", entries // 24)
+    monkeypatch.setattr("dmgp.ordering.fill.FEWEST_COLUMNS", 1000)
+    # Every rank has the same number of nodes and arcs.
+    ends = matrix.indptr + np.arange(matrix.shape[0] + 1)
+
+    def work(comm):
+        ranges = ends.searchsorted(np.arange(comm.size + 1) * entries // comm.size)
+        graph = csr_of(comm, matrix, ranges=ranges)
+        settings = {"comm": comm.mpi, "threads": 1, "pool": 1, "min_rank_load": 1000}
+        dmgp.order(MATRICES["one node"], **settings)  # Loads the kernels.
+        tracemalloc.start()
+        try:
+            dmgp.order(graph, preset="fast", nodes_per_block=20, **settings)
+            return comm.max(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+
+    (peak,) = on_ranks(work, (5,))
+    assert peak <= 80 * entries / 5
+
+
+@pytest.mark.mpi
+def test_the_search_for_layers_gives_up_on_a_thin_graph_only(on_ranks):
+    def work(comm):
+        found = gathered(comm, _layers_from(Graph(slice_of(comm, GRID)), 7))
+        assert np.array_equal(found, shortest_path(GRID, unweighted=True, indices=7))
+        path, before = Graph(slice_of(comm, MATRICES["path"])), comm.traffic.collectives
+        assert _layers_from(path, 0) is None
+        return comm.traffic.collectives - before
+
+    assert max(on_ranks(work)) < 400
+
+
 @pytest.mark.parametrize("preset", ["fast", "default", "strong"])
 def test_a_grid_fills_in_far_less_than_its_band(comm, preset):
     band = eliminated(GRID, reverse_cuthill_mckee(sp.csr_matrix(GRID)))
     assert dmgp.order(GRID, comm=comm.mpi, preset=preset).report["operations"] < 0.4 * band[1]
+
+
+def test_a_network_fills_in_about_as_little_as_by_minimum_degree(comm):
+    matrix = samples.power_law(3000, 7000)
+    definite = sp.csc_matrix(sp.diags(1.0 + matrix.sum(axis=0)) - matrix)
+    factors = splu(definite, "MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    counts = np.diff(factors.L.indptr).astype(float)
+    assert dmgp.order(matrix, comm=comm.mpi).report["operations"] < 1.1 * counts @ counts
+
+
+def test_the_fringe_stays_out_of_the_separators(comm):
+    """Each node of the grid has three leaves."""
+    u, v = GRID.nonzero()
+    leaves = np.arange(1600, 6400)
+    found = dmgp.order(undirected(6400, np.r_[u, leaves], np.r_[v, leaves % 1600]), comm=comm.mpi)
+    blocks = found.tree.starts.searchsorted(found.inverse[leaves], side="right") - 1
+    assert not np.isin(blocks, found.tree.parents).any()
+    assert np.bincount(blocks).max() < len(leaves) / 4
 
 
 def test_dense_rows_come_last_and_twins_side_by_side(comm):
@@ -147,6 +216,20 @@ def test_a_separator_leaves_no_edge_between_even_sides(comm, name):
     assert found.weights == tuple(np.bincount(found.sides, minlength=3))
     assert max(found.weights[:2]) <= np.ceil(0.6 * matrix.shape[0])
     assert found.weights[2] <= {"grid": 40, "path": 1, "star": 1, "no edges": 0}.get(name, np.inf)
+
+
+def test_lone_nodes_are_no_side_of_their_own(comm):
+    matrix = sp.block_diag([samples.random_graph(3000, 30_000), sp.csr_array((200, 200))], "csr")
+    assert max(dmgp.separator(matrix, comm=comm.mpi).weights[:2]) < 0.61 * 3200
+
+
+def test_annealing_does_about_as_well_as_one_thread(comm, monkeypatch):
+    matrix, costs = samples.random_graph(4000, 12_000), []
+    for entries in (0, 10**6):
+        monkeypatch.setattr("dmgp.ordering.cycle.BAND_ENTRIES", entries)
+        left, right, separator = dmgp.separator(matrix, comm=comm.mpi).weights
+        costs.append(separator / (left * right))
+    assert costs[0] < 1.1 * costs[1]
 
 
 def test_a_separator_takes_the_light_nodes(comm):
