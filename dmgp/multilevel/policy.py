@@ -50,6 +50,14 @@ class Policy:
         return self.is_mesh and self.settings.sweeps + self.settings.min_cuts > 0
 
     @cached_property
+    def is_lattice(self) -> bool:
+        """A structured mesh's best faces are flat, and meet at right angles. Coarse levels no
+        longer show that, and would bend them into a foam. So their effort goes to the input level.
+        """
+        is_plain = self.input.edge_spread < 1.2 and self.difficulty < 0.1 and not self.is_tight
+        return self.smooths and is_plain and self.input.square_share > 0.6
+
+    @cached_property
     def haste(self) -> float:
         """From 0 to 1, as a mesh grows from 2¹⁸ to 2²⁰ nodes, and from 2¹² to 2¹⁴ for each block.
 
@@ -288,12 +296,14 @@ class Policy:
 
     def _is_passed_over(self, level: LevelTraits, smoothings: Plan) -> bool:
         """Near the input, only minimum cuts reach far enough to make up for a level."""
+        if self.is_lattice and not self.settings.min_cuts and _is_about_balanced(level):
+            return level.number % 2 == 1 or level.n <= self._root_nodes < self.input.n
         is_spared = level.number % 2 and smoothings and self._haste_on(level) >= 0.5
         return bool(is_spared) and (level.number >= 5 or self._has_thin_cut(level))
 
     def _haste_on(self, level: LevelTraits) -> float:
         """Only Jet trades between full blocks and removes an overload."""
-        is_relaxed = self._has_room(level) and level.eviction_share <= 0.005 * level.cut_share
+        is_relaxed = self._has_room(level) and _is_about_balanced(level)
         return self.haste * (is_relaxed and not self.settings.connected)
 
     def _moves(self, level: LevelTraits, *, before_smoothing: bool) -> Plan:
@@ -337,10 +347,11 @@ class Policy:
                 fading = _clipped(self._cut_edges(level) / 0.015 - 1)
                 usual = replace(usual, sweeps=round(sweeps * fading))
         steps: Plan = [usual] * max(1, self.settings.min_cuts)
+        steps += [usual] * (self.is_lattice and level.number == 0 and not is_wide)
         # Few blocks have long faces, whose tilt takes annealing and several bands to remove.
         if usual.min_cuts == 2 and level.number == 0 and level.k <= 4:
             steps += [replace(usual, sweeps=sweeps)] * 2
-        if not (melts and sweeps):
+        if not (melts and sweeps) or self.is_lattice:
             return steps
         # The coarsest level is annealed so long and so hot that it melts, and the layout changes.
         length, temperature = (16, 0.25) if is_wide else (5, 0.2)
@@ -438,6 +449,10 @@ class Policy:
             connected=self.settings.connected,
         )
         return [step]
+
+
+def _is_about_balanced(level: LevelTraits) -> bool:
+    return level.eviction_share <= 0.005 * level.cut_share
 
 
 def _patches(level: LevelTraits) -> int:

@@ -20,11 +20,13 @@ from dmgp.jit.grouping import hand_in
 from dmgp.jit.intrinsics import log_ratio
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.jit.threads import even_parts
+from dmgp.multilevel.squares import square_share
 from dmgp.multilevel.start import Start
 
 _SAMPLED_NODES, _BITS_PER_OCTAVE = 512, 3
 # A degree counts as at most this many times the mean, and as at most this much.
 _HUB_FACTOR, _HUB_DEGREE = 16, 1 << 15
+_REGULAR = 1.03  # A spread of the degrees that the surface of a thin lattice stays below.
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class InputTraits(Size):
     edge_spread: (
         float  # The mean edge weight over the harmonic mean, which a cut edge about weighs.
     )
+    square_share: float  # As in `squares`. It is measured only if the degrees are nearly equal.
     slack: float  # What the limits allow beyond the node weight, as a share of it.
     has_bulky_nodes: bool
     has_given_blocks: bool  # Of some nodes or of all.
@@ -98,13 +101,15 @@ def measure_input(graph: Graph, balance: Balance, start: Start) -> InputTraits:
     sums = np.empty((len(parts), 4), np.int64)
     _add_up(parts, graph.offsets, hub, graph.node_weights, total // graph.n, sums)
     degrees, squares, heavy, weight = graph.comm.sum(sums.sum(axis=0)).tolist()
+    degree_spread = graph.n * squares / max(1, degrees**2)
     return InputTraits(
         **vars(Size.of(graph)),
         k=balance.k,
         kinds=len(graph.total_node_weight),
-        degree_spread=graph.n * squares / max(1, degrees**2),
+        degree_spread=degree_spread,
         weight_spread=(weight - heavy * total / graph.n) / max(1, total),
         edge_spread=_edge_spread(graph),
+        square_share=square_share(graph) if degree_spread < _REGULAR else 0,
         slack=max(
             0.0, float((balance.limits.sum(axis=0, dtype=float) * graph.weight_scales).min() - 1)
         ),

@@ -25,6 +25,12 @@ def test_only_weak_edges_are_cut(comm, seed, scale):
     assert partition_on(comm, matrix, 12, seed=seed)[1]["cut"] == 11 * 150 * scale
 
 
+def test_a_box_is_cut_nearly_as_by_its_plain_tiling(comm):
+    matrix, _ = samples.shuffled_grid(40, 40, 40)
+    cuts = [partition_on(comm, matrix, 64, seed=seed)[1]["cut"] for seed in range(2)]
+    assert np.mean(cuts) <= 1.15 * 9 * 40 * 40
+
+
 def test_columns_stay_whole(comm):
     matrix = weighted_by_axis((36, 36, 12), (1, 1, 500))
     assert partition_on(comm, matrix, 9)[1]["cut"] <= 1.1 * 4 * 36 * 12

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import samples
+import scipy.sparse as sp
 from oracles import (
     assert_all_equal,
     cut_of,
@@ -22,6 +23,7 @@ from dmgp.graph.distributed import Graph
 from dmgp.multilevel.cycle import Cycle
 from dmgp.multilevel.execute import execute
 from dmgp.multilevel.policy import Policy
+from dmgp.multilevel.squares import square_share
 from dmgp.multilevel.start import Start
 from dmgp.multilevel.traits import LevelTraits, measure_input
 from dmgp.refinement import plan
@@ -52,6 +54,25 @@ def test_traits_match_their_definition_whatever_the_ids(on_ranks):
     assert results[0].degree_spread == pytest.approx((degrees**2).mean() / degrees.mean() ** 2)
     above = (weights - weights.mean()).clip(0).sum() / weights.sum()
     assert results[0].weight_spread == pytest.approx(above)
+
+
+@pytest.mark.mpi
+def test_a_lattice_is_told_by_its_squares(on_ranks):
+    cycle = undirected(12, np.arange(12), (np.arange(12) + 1) % 12)
+    plane = sp.kronsum(cycle, cycle, "csr")
+    graphs = plane, sp.kronsum(plane, cycle, "csr"), cycle, with_hub(BOX, 5, 4000), MESH
+    results = on_ranks(
+        lambda comm: [square_share(Graph(slice_of(comm, matrix))) for matrix in graphs]
+    )
+    assert_all_equal(results)
+    assert results[0][:3] == pytest.approx([2 / 3, 4 / 5, 0])
+    assert results[0][3] > 0.6 > 0.5 > results[0][4]
+
+
+def test_a_lattice_is_refined_mostly_on_the_input_level(comm):
+    levels = partition_on(comm, samples.shuffled_grid(30, 30, 30)[0], 8)[1]["levels"]
+    smoothings = [steps_of(level).count("smoothing") for level in levels]
+    assert (smoothings[0], smoothings[1], smoothings[-1]) == (2, 0, 0)
 
 
 @pytest.mark.parametrize("degree", [100, 5000])
