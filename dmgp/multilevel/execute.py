@@ -61,7 +61,7 @@ def _is_needed(step: plan.Step, partition: Partition, balance: Balance) -> bool:
         case plan.Balancing(always=False):
             return partition.excess() + partition.shortfall(_floors(step, partition, balance)) > 0
         case plan.ToppingUp():
-            return partition.shortfall(balance.floors) > 0
+            return partition.shortfall(_floors(step, partition, balance)) > 0
         case plan.FillingEmptyBlocks():
             return not (partition.room < partition.limits).any(axis=1).all()
     return True
@@ -99,14 +99,19 @@ def _run(step: plan.Step, partition: Partition, balance: Balance, seed: int) -> 
         case plan.JoiningPieces(rounds):
             connect(partition, rounds, seed)
         case plan.ToppingUp(rounds):
+            blocks, bearable = partition.block_ids(), (1 + step.most_loss) * partition.cost()
             for _ in range(rounds):
-                top_up(partition, balance.floors)
+                top_up(partition, _floors(step, partition, balance))
+            if partition.cost() > bearable:
+                partition.assign(blocks)
         case plan.FillingEmptyBlocks():
             fill_empty_blocks(partition)
 
 
-def _floors(step: plan.Balancing, partition: Partition, balance: Balance) -> I64Table:
-    if step.prices_floors and not step.fill:
+def _floors(
+    step: plan.Balancing | plan.ToppingUp, partition: Partition, balance: Balance
+) -> I64Table:
+    if not step.fill and (isinstance(step, plan.ToppingUp) or step.prices_floors):
         return balance.floors_of(partition.k)
     return balance.soft_floors_of(partition.k, step.fill or 0.5)
 

@@ -229,7 +229,8 @@ class Policy:
     def ending(self, level: LevelTraits) -> Plan:
         """What the input level gets last, to meet every constraint."""
         settings = self.settings
-        steps = [] if self.faces else [*self._evening(level), *self._repayment(level)]
+        evening = [] if self.faces else self._evening(level)
+        steps = [] if self.faces else [*evening, *self._repayment(level)]
         if settings.connected:
             repair = replace(self._repair(level), patches=1)
             steps += [plan.JoiningPieces(self._diffusion_rounds(level)), repair]
@@ -237,6 +238,8 @@ class Policy:
             steps.append(plan.Rebalancing(12))
         if not (settings.connected or settings.min_fill or self.faces):
             steps.append(plan.Polishing())
+            # The blocks of an island have no neighbour to take from.
+            steps += [plan.ToppingUp(1, self._fill - 0.03, 0.003)] * bool(evening)
         return [*steps, *[plan.ToppingUp(4)] * (settings.min_fill > 0), plan.FillingEmptyBlocks()]
 
     def _evening(self, level: LevelTraits) -> Plan:

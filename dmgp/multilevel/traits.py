@@ -163,7 +163,7 @@ def _edge_spread(graph: Graph) -> float:
     _count_weights(parts, graph.adjacency.weights, counts)
     shares = graph.comm.sum(counts.sum(axis=0)).astype(float)
     weights = 2.0 ** (np.arange(len(shares)) / (1 << _BITS_PER_OCTAVE))
-    return math.fsum(shares * weights) * math.fsum(shares / weights) / shares.sum() ** 2
+    return math.fsum(shares * weights) * math.fsum(shares / weights) / math.fsum(shares) ** 2
 
 
 @parallel

@@ -105,6 +105,8 @@ class ToppingUp:
     """Light blocks get nodes from anywhere."""
 
     rounds: int
+    fill: float = 0.0  # Above 0, this part of its share stands in for a floor.
+    most_loss: float = float("inf")  # As a share of the cost. Beyond it, the step is undone.
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,17 @@ def test_the_effort_falls_gradually_as_a_mesh_grows(comm):
 
 
 @pytest.mark.mpi
+@pytest.mark.parametrize(("most_loss", "smallest"), [(0.5, 97), (0.001, 90)])
+def test_an_island_is_topped_up_only_if_that_is_cheap(after, most_loss, smallest):
+    matrix = samples.side_by_side(samples.grid(10, 31), samples.grid(9, 10))
+    start = np.r_[np.minimum(np.arange(310) // 103, 2), [3] * 90]
+    balance = Balance.of(4, np.array([400]), Settings(epsilon=0.05))
+    steps = [plan.ToppingUp(1, 0.98, most_loss)]
+    blocks = after(lambda each: execute(steps, each, balance, 1), matrix, start, 4, 105)
+    assert np.bincount(blocks).min() == smallest
+
+
+@pytest.mark.mpi
 def test_any_plan_runs_and_its_gains_add_up(on_ranks):
     start = np.where(np.arange(5000) % 9, samples.tiles(POINTS, 4), 0)
     steps = [
