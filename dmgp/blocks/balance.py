@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import chain, cycle, repeat
+from functools import cached_property
+from itertools import chain, cycle, pairwise, repeat
 from typing import Any
 
 import numpy as np
 
+from dmgp.blocks.distances import NO_DISTANCES, Distances
 from dmgp.errors import InputError
 from dmgp.graph.slice import Slice
-from dmgp.jit.arrays import F64, I64, Array, F64Table, I64Table
+from dmgp.jit.arrays import F64, I64, Array, F64Table, I64Table, without_repeats
 from dmgp.settings import Settings
 
 # A block that will be split again may use this share of its slack. Its parts need the rest.
@@ -30,6 +32,10 @@ class Balance:
     floors: I64Table  # The least that a block may weigh.
     scales: tuple[float, ...] = ()  # Weights are the user's times these. Empty if all are 1.
     bulky_kinds: tuple[int, ...] = ()  # The kinds of weight in which the input has bulky nodes.
+    # For each level of the machine above the blocks, from the top down: the first block of each
+    # part, then k. And what an edge between two parts costs, where one between blocks costs 1.
+    levels: tuple[I64, ...] = ()
+    distances: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, k: int, totals: I64, settings: Settings, scales: Sequence[float] = ()) -> "Balance":
@@ -66,16 +72,42 @@ class Balance:
     @property
     def depth(self) -> int:
         """How many halvings lead to the final blocks."""
-        return (self.k - 1).bit_length()
+        return len(self.counts) - 1
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        """How many blocks there are after each number of halvings."""
+        return 1, *(
+            int(np.minimum(np.diff(firsts), 1 << own).sum()) for _, firsts, own in self._halvings
+        )
+
+    def divisions(self) -> list[tuple[I64, I64]]:
+        """For each level, the blocks' included: the borders of the parts above, and its own."""
+        return list(pairwise([np.array([0, self.k]), *self.levels, np.arange(self.k + 1)]))
+
+    @cached_property
+    def _halvings(self) -> list[tuple[I64, I64, int]]:
+        """A level is halved down to its parts before the next. For each halving: their borders,
+        the first of them within each part above, and how many halvings that has had.
+        """
+        halvings = []
+        for above, borders in self.divisions():
+            firsts = np.searchsorted(borders, above)
+            depth = int(np.diff(firsts).max() - 1).bit_length()
+            halvings += [(borders, firsts, own + 1) for own in range(depth)]
+        return halvings
 
     def open_blocks(self) -> I64:
         """Those with a target above 0. The others stay empty."""
         return np.flatnonzero(self.shares.any(axis=1))
 
     def of_blocks(self, blocks: I64) -> "Balance":
-        """For these blocks alone, numbered from 0."""
+        """For these ascending blocks alone, numbered from 0."""
         tables = "shares", "ideals", "limits", "floors"
-        return replace(self, **{name: getattr(self, name)[blocks] for name in tables})
+        levels = tuple(np.unique(np.searchsorted(blocks, each)) for each in self.levels)
+        return replace(
+            self, levels=levels, **{name: getattr(self, name)[blocks] for name in tables}
+        )
 
     def relaxed(self, epsilon: float) -> "Balance":
         """With limits that allow at least this imbalance."""
@@ -114,7 +146,22 @@ class Balance:
         """After `depth` halvings, block b stands for final blocks borders[b] to borders[b + 1]."""
         if depth >= self.depth:
             return np.arange(self.k + 1)
-        return np.arange((1 << depth) + 1) * self.k >> depth
+        if not depth:
+            return np.array([0, self.k])
+        borders, firsts, own = self._halvings[depth - 1]
+        places = firsts[:-1, None] + (np.arange((1 << own) + 1) * np.diff(firsts)[:, None] >> own)
+        return borders[without_repeats(places.ravel())]
+
+    def distances_at(self, depth: int) -> Distances:
+        """Between the blocks after this many halvings. The nearest of those are 1 apart."""
+        blocks = self.borders(depth)
+        levels = [np.searchsorted(blocks, each) for each in self.levels if len(each) < len(blocks)]
+        if not levels:
+            return NO_DISTANCES
+        distances = np.array([*self.distances, 1][: len(levels) + 1])
+        spans = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in levels])
+        parts = np.repeat(np.arange(len(spans)), spans[:, 1] - spans[:, 0])
+        return Distances(-np.diff(distances / distances[-1]), parts.reshape(len(levels), -1), spans)
 
     def capacities(self, borders: I64) -> F64Table:
         """The sums of the limits between consecutive borders."""
@@ -128,11 +175,11 @@ class Balance:
 
     def floors_of(self, k: int) -> I64Table:
         """The floors of the blocks on a level that has k of them."""
-        return self.floors if k == self.k else self._early(self.floors, (k - 1).bit_length())
+        return self.floors if k == self.k else self._early(self.floors, self.counts.index(k))
 
     def soft_floors_of(self, k: int, fill: float = 0.5) -> I64Table:
         """No search drains a block below its floor, nor below about `fill` of its share."""
-        limits = self.limits_at((k - 1).bit_length()).astype(float)
+        limits = self.limits_at(self.counts.index(k)).astype(float)
         shares = limits * self.totals / np.maximum(limits.sum(axis=0), 1)
         least = as_weights(np.maximum(shares - (1 - fill) * limits, np.minimum(shares, 1)))
         return np.maximum(least, self.floors_of(k)) if self.floors.any() else least

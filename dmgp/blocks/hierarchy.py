@@ -1,12 +1,13 @@
 """A machine of several levels, such as 6 hosts of 24 cores, and what a cut costs on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from dmgp.blocks.balance import Balance
 from dmgp.blocks.partition import Partition
 from dmgp.errors import InputError
 from dmgp.graph.distributed import Graph
@@ -14,6 +15,8 @@ from dmgp.jit.arrays import I32
 from dmgp.settings import checked, list_of, whole_number
 
 MAX_BLOCKS, _MAX_LEVELS = 2**31 - 1, 31
+# Beyond these, distances are drawn closer together, or sums of costs could overflow.
+_MOST_DISTANCE, _MOST_COST = 2**20, 2**52
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,15 @@ class Hierarchy:
             if size > 1:
                 sizes[distance] = size * sizes.get(distance, 1)
         return Hierarchy(tuple(sizes.values()) or (1,), tuple(sizes) or (1.0,))
+
+    def applied_to(self, balance: Balance, edge_weight: int) -> Balance:
+        """The balance with these levels, for a graph of this total edge weight."""
+        simple = self.simplified()
+        logs = np.log(simple.distances[:-1]) - math.log(simple.distances[-1])
+        most = max(0, math.log(min(_MOST_DISTANCE, _MOST_COST / max(1, edge_weight))))
+        distances = np.exp(logs * min(1, most / logs.max(initial=1e-9))).round(6)
+        levels = tuple(np.arange(0, self.k + 1, stride) for stride in simple.strides[:-1])
+        return replace(balance, levels=levels, distances=tuple(distances.tolist()))
 
     def level_cuts(self, graph: Graph, blocks: I32, cut: int | None = None) -> list[int]:
         """The weight of the edges whose ends first differ on each level. Collective.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmgp.blocks import rating
+from dmgp.blocks.distances import NO_DISTANCES, Distances
 from dmgp.blocks.gain import NO_ANCHORS, Anchors
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.rating import FULL_LOSS, INSIDE, Ratings
@@ -31,10 +32,11 @@ class Partition:
         seed: int,
         anchors: Anchors | None = None,
         fixed: Bools | None = None,
+        distances: Distances = NO_DISTANCES,
     ) -> None:
         self._anchor_weight = 0 if anchors is None else graph.comm.sum(int(anchors.weights.sum()))
         self.anchors = anchors if anchors and self._anchor_weight else NO_ANCHORS
-        self.fixed = fixed
+        self.fixed, self.distances = fixed, distances
         self.graph, self.comm, self.limits, self.k = graph, graph.comm, limits, len(limits)
         block_bits = (self.k - 1).bit_length()
         few = block_bits <= 8
@@ -53,6 +55,8 @@ class Partition:
             node_weights=graph.node_weights,
             fixed=np.empty(0, bool) if fixed is None else fixed,
             anchors=self.anchors,
+            distances=distances,
+            surcharges=np.zeros(graph.owned * self.has_distances(), np.int64),
             block_bits=block_bits,
             weight_shift=max(
                 0, (graph.total_edge_weight + self._anchor_weight).bit_length() + block_bits - 63
@@ -65,6 +69,7 @@ class Partition:
         fill(self.ratings.stale[graph.owned :], False)
         self._forget_ratings()
         self._inside_weight = self._migration = 0  # Of this rank, and of all.
+        self._surcharges = 0
         self._cut: int | None = None
         # Whether ghosts may be marked stale while their owners are not. The same on all ranks.
         self._may_have_marked = False
@@ -91,9 +96,12 @@ class Partition:
     def is_anchored(self) -> bool:
         return self._anchor_weight > 0
 
+    def has_distances(self) -> bool:
+        return len(self.distances.surcharges) > 0
+
     def cost(self) -> int:
-        """The cut, plus the price of the nodes that have left their old blocks."""
-        return self.cut() + self._migration
+        """The cut and its surcharges, plus the price of the nodes that have left their homes."""
+        return self.cut() + self._surcharges // 2 + self._migration
 
     def excess(self, room: I64Table | None = None) -> float:
         """The weight beyond the limits, as a share of the total: now, or with this room."""
@@ -135,18 +143,22 @@ class Partition:
             self._all_stale, self._may_have_marked, self._inner, lost = False, True, None, 0
             if self._anchor_weight:
                 lost = rating.sum_migration(even_parts(graph.owned), ratings).sum()
-            inside, self._migration = self.comm.sum(np.array((self._inside_weight, lost))).tolist()
+            sums = np.array((self._inside_weight, lost, ratings.surcharges.sum()))
+            inside, self._migration, self._surcharges = self.comm.sum(sums).tolist()
             inside -= self._anchor_weight - self._migration
             self._cut = graph.total_edge_weight - inside // 2
         return self.ratings
 
-    def sampled_cut_share(self, nodes: int) -> float:
-        """The share of the edge weight that is cut, at no more than this many random nodes."""
+    def sampled_cut_share(self, nodes: int, distances: Distances = NO_DISTANCES) -> float:
+        """The share of the edge weight that is cut, at no more than this many random nodes.
+
+        With `distances`, surcharges count as cut too.
+        """
         graph, stride = self.graph, self.graph.n // nodes + 1
         runs = graph.owned // stride + 2
         parts = even_parts(runs, len(graph.neighbours) // stride, per_thread=1)
         totals = np.empty(len(parts), np.int64)
-        cuts = rating.sample_arcs(parts, graph.adjacency, self.ratings, stride, totals)
+        cuts = rating.sample_arcs(parts, graph.adjacency, self.ratings, distances, stride, totals)
         cut, total = self.comm.sum(np.array((cuts.sum(), totals.sum()))).tolist()
         return cut / max(1, total)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmgp.blocks.distances import Distances, add_to_parts, edge_cost, saving, surcharge
 from dmgp.blocks.gain import Anchors, Connections, connect, new_connections
 from dmgp.blocks.moves import Moves
 from dmgp.graph.adjacency import (
@@ -28,7 +29,7 @@ _INELIGIBLE = -1  # The lowest key. All its bits are set.
 
 # Columns of a node's rating.
 TARGET = 0  # The best other block among its neighbours.
-GAIN = 1  # By how much the cut falls if it moves there.
+GAIN = 1  # By how much the cost falls if it moves there.
 INSIDE = 2  # The weight of its edges into its own block.
 
 # A node's loss is that of its best move, if any, as a share of INSIDE, scaled to this.
@@ -49,6 +50,8 @@ class Ratings(NamedTuple):
     node_weights: I64Table
     fixed: Bools  # Empty if no node is.
     anchors: Anchors
+    distances: Distances
+    surcharges: I64  # What each node's cut edges pay. Empty without distances.
     block_bits: int  # Block ids fit into this many bits,
     weight_shift: int  # and connections into the rest once they are shifted by this much.
     k: int
@@ -133,9 +136,16 @@ def _block_in(ratings: Ratings, key: int, scramble: int) -> int:
 
 @inline
 def _best_move(
-    graph: Adjacency, ratings: Ratings, node: int, ties: Connections, room: I64Table | None
+    graph: Adjacency,
+    ratings: Ratings,
+    node: int,
+    ties: Connections,
+    by_part: I64,
+    room: I64Table | None,
 ) -> tuple[int, int, int]:
     """The node's target, gain and inside weight. Given `room`, it must fit into the target."""
+    if by_part.size:
+        return _choose_by_distance(graph, ratings, node, ties, by_part, room)
     # Looking at every block is cheaper than keeping a list, unless the node touches few of them.
     if 2 * degree_of(graph.offsets, node) < len(ties.sums):
         return _choose(graph, ratings, node, ties, room, True)
@@ -168,14 +178,66 @@ def _choose(
     return target, connection - inside, inside
 
 
+@inline
+def _choose_by_distance(
+    graph: Adjacency,
+    ratings: Ratings,
+    node: int,
+    ties: Connections,
+    by_part: I64,
+    room: I64Table | None,
+) -> tuple[int, int, int]:
+    """Like `_choose`. Without `room` it rates the node, and so notes its surcharges."""
+    distances, own, anchors = ratings.distances, block_of(ratings, node), ratings.anchors
+    inside, count = _add_up(graph, ratings, node, ties, True)
+    if count == 0:
+        if room is None:
+            ratings.surcharges[node] = 0
+        return NO_BLOCK, -inside, inside
+    # The own block is listed once, and only if `_add_up` has met it after another.
+    is_listed = False
+    for block in ties.blocks[:count]:
+        is_listed |= block == own
+    ties.sums[own], ties.blocks[count], total = inside, own, 0
+    listed = ties.blocks[: count + (not is_listed)]
+    for block in listed:
+        weight = ties.sums[block]
+        if anchors.homes.size and anchors.homes[node] == block:  # An anchor pays no surcharge.
+            weight -= anchors.weights[node]
+        add_to_parts(distances, by_part, block, weight)
+        total += weight
+    staying, scramble = (
+        saving(distances, by_part, own),
+        random_bits(ratings.seed, graph.first + node),
+    )
+    best, target = (0, 0), NO_BLOCK
+    for each in listed:
+        block = signed(each)
+        offer = ties.sums[block] + int(saving(distances, by_part, block)), block ^ scramble
+        if (
+            block != own
+            and offer > best
+            and (room is None or fits(ratings.node_weights, node, room, block))
+        ):
+            best, target = offer, block
+    if room is None:
+        ratings.surcharges[node] = np.rint(total * distances.surcharges.sum() - staying)
+    for block in listed:
+        ties.sums[block] = 0
+        for level in range(len(distances.surcharges)):
+            by_part[distances.parts[level, block]] = 0
+    return target, best[0] - inside - int(staying) * (target != NO_BLOCK), inside
+
+
 @parallel
 def rate(part: Part, graph: Adjacency, ratings: Ratings, nodes: I64, afresh: bool) -> int:
     """Renew these nodes' ratings; return by how much the sum of INSIDE grew, `afresh` from 0."""
     nodes, ties, growth = nodes[part.start : part.stop], new_connections(part, ratings.k), 0
+    by_part = scratch(part, len(ratings.distances.spans), np.int64)
     for position, node in enumerate(nodes):
         prefetch_blocks(graph, ratings, nodes, position)
         prefetch(ratings.table, 3 * nodes[min(position + 8, len(nodes) - 1)])
-        target, gain, inside = _best_move(graph, ratings, node, ties, None)
+        target, gain, inside = _best_move(graph, ratings, node, ties, by_part, None)
         at = unsigned(node)
         growth += inside - (0 if afresh else ratings.table[at, INSIDE])
         ratings.table[at, TARGET], ratings.table[at, GAIN] = target, gain
@@ -185,7 +247,8 @@ def rate(part: Part, graph: Adjacency, ratings: Ratings, nodes: I64, afresh: boo
         elif target == NO_BLOCK:
             ratings.losses[at] = INNER if inside else ISOLATED
         else:
-            ratings.losses[at] = np.ceil(max(-gain, 0) / max(inside, 1) * FULL_LOSS)
+            distance = 1 + surcharge(ratings.distances, block_of(ratings, node), target)
+            ratings.losses[at] = np.ceil(max(-gain, 0) / (max(inside, 1) * distance) * FULL_LOSS)
     return growth
 
 
@@ -203,15 +266,17 @@ def rate_inner(part: Part, graph: Adjacency, ratings: Ratings, inner: Bools) -> 
 
 
 @parallel
-def sample_arcs(part: Part, graph: Adjacency, ratings: Ratings, stride: int, totals: I64) -> int:
+def sample_arcs(
+    part: Part, graph: Adjacency, ratings: Ratings, distances: Distances, stride: int, totals: I64
+) -> int:
     """Take a random node in each run of `stride` ids; return their cut, and note their total."""
     owned, cut, total = len(graph.offsets) - 1, 0, 0
     for run in range(graph.first // stride + part.start, graph.first // stride + part.stop):
         node = run * stride + random_below(ratings.seed, run, stride) - graph.first
         if 0 <= node < owned:
             for arc in arcs_of(graph.offsets, node):
-                is_cut = block_of(ratings, graph.neighbours[arc]) != block_of(ratings, node)
-                cut += is_cut * load(graph.weights, arc)
+                own, other = block_of(ratings, node), block_of(ratings, graph.neighbours[arc])
+                cut += edge_cost(distances, load(graph.weights, arc), own, other)
                 total += load(graph.weights, arc)
     totals[part.number] = total
     return cut
@@ -230,10 +295,11 @@ def rate_within_room(
 ) -> None:
     """Write each node's best move to a neighbouring block that it fits into."""
     nodes, ties = moves.nodes, new_connections(part, ratings.k)
+    by_part = scratch(part, len(ratings.distances.spans), np.int64)
     for move in range(part.start, part.stop):
         prefetch_blocks(graph, ratings, nodes, move)
         moves.targets[move], moves.gains[move], _ = _best_move(
-            graph, ratings, nodes[move], ties, room
+            graph, ratings, nodes[move], ties, by_part, room
         )
 
 

@@ -25,7 +25,7 @@ def diffuse(partition: Partition, rounds: int) -> None:
             return
         moves = partition.boundary()
         sides, faces, weights = _faces(partition, moves)
-        flows = _flows(faces, weights, -partition.room[:, 0])
+        flows = _nearest_flows(partition, faces, weights)
         if not flows.any():
             return  # The room lies in another component of the graph.
         own_faces = faces.searchsorted(sides).astype(np.int32)
@@ -57,6 +57,15 @@ def _faces(partition: Partition, moves: Moves) -> tuple[I64, I64, I64]:
 def _added_up(keys: I64, weights: I64Table) -> tuple[I64, I64Table]:
     distinct, places = np.unique(keys, return_inverse=True)
     return distinct, sum_by(places.astype(np.int32), weights, len(distinct))
+
+
+def _nearest_flows(partition: Partition, faces: I64, capacities: I64) -> I64:
+    """What can flow within a part of the machine does not cross its border, which is dearer."""
+    flows, supplies = np.zeros(len(faces), np.int64), -partition.room[:, 0]
+    tails, heads = np.divmod(faces, partition.k)
+    for parts in partition.distances.parts[::-1]:
+        flows += _flows(faces, (capacities - flows) * (parts[tails] == parts[heads]), supplies)
+    return flows + _flows(faces, capacities - flows, supplies)
 
 
 def _flows(faces: I64, capacities: I64, supplies: I64) -> I64:

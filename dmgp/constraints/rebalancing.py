@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dmgp.blocks.distances import part_of
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import Queue, admit, bucket_of, bucket_scales, cover
@@ -60,7 +61,7 @@ def evictions(partition: Partition, everyone: bool, seed: int) -> Moves:
     lots = np.empty(len(room) + 1, np.int64)
     _share_out_lots(room, graph.weight_scales, lots)
     parts = even_parts(len(moves.nodes))
-    if _draw_far_targets(parts, moves, graph.first, graph.node_weights, room, lots, seed).any():
+    if _draw_far_targets(parts, moves, graph.first, ratings, room, lots, seed).any():
         moves = moves.where(moves.targets != NO_BLOCK)
     return moves
 
@@ -98,16 +99,28 @@ def _share_out_lots(room: I64Table, scales: F64, lots: I64) -> None:
 
 @parallel
 def _draw_far_targets(
-    part: Part, moves: Moves, first: int, weights: I64Table, room: I64Table, lots: I64, seed: int
+    part: Part, moves: Moves, first: int, ratings: Ratings, room: I64Table, lots: I64, seed: int
 ) -> int:
-    """Draw missing targets in proportion to their room; return how many nodes found none."""
-    targets, failed = moves.targets, 0
+    """Draw missing targets in proportion to their room; return how many nodes found none.
+
+    With distances, a node draws within its part first, also in place of a dearer neighbour.
+    """
+    targets, distances, failed = moves.targets, ratings.distances, 0
     for move in items_of(part):
         node = moves.nodes[move]
-        for draw in range(_DRAWS):
-            if targets[move] == NO_BLOCK and lots[-1]:
-                block = range_of(lots, random_bits(seed + draw, first + node) % lots[-1])
-                if fits(weights, node, room, block):
-                    targets[move] = block
+        own, inside = block_of(ratings, node), ratings.table[node, INSIDE]
+        for level in range(len(distances.surcharges) - 1, -2, -1):
+            start, stop = 0, len(room)
+            if level >= 0:
+                start, stop = distances.spans[part_of(distances, level, own)]
+            for draw in range(_DRAWS * (lots[stop] > lots[start])):
+                is_dear = (
+                    level >= 0 and not start <= targets[move] < stop and moves.gains[move] < -inside
+                )
+                if targets[move] == NO_BLOCK or is_dear:
+                    lot = random_bits(seed + draw, first + node) % (lots[stop] - lots[start])
+                    block = range_of(lots, lots[start] + lot)
+                    if fits(ratings.node_weights, node, room, block):
+                        targets[move], moves.gains[move] = block, -inside
         failed += targets[move] == NO_BLOCK
     return failed

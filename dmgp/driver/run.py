@@ -12,8 +12,7 @@ from dmgp.blocks.hierarchy import Hierarchy
 from dmgp.coarsening.sparsification import import_sparsifier
 from dmgp.comm.communicator import Communicator
 from dmgp.driver.groups import Grouping
-from dmgp.driver.labels import Problem
-from dmgp.driver.multisection import import_distances, solve_for
+from dmgp.driver.labels import Problem, solve_as_labelled
 from dmgp.driver.report import (
     costs_of_ranks,
     describe_costs,
@@ -156,7 +155,6 @@ class Run:
             if workers := self.pools.workers:
                 import_sparsifier(self.settings)
                 import_tuning(self.settings)
-                import_distances(self.hierarchy)
                 load_kernels(workers, self.progress, *PARTITIONING)
         if workers is not self.comm:
             load_kernels(self.comm, self.progress, "dmgp.jit", "dmgp.graph.ownership")
@@ -208,12 +206,13 @@ class Run:
                 graph.send_sizes = self._send_sizes
             scales = loaded.node_weight_scales
             balance = Balance.of(self.k, graph.total_node_weight, settings, scales)
+            balance = self.hierarchy.applied_to(balance, graph.total_edge_weight)
             problem, grouping = Problem(graph, balance, given, fixed, migration), None
             if groups is not None:
                 with progress.timed("contraction"):
                     grouping = Grouping(problem, groups)
                 problem = grouping.problem
-            solved = solve_for(self.hierarchy, problem, settings, progress)
+            solved = solve_as_labelled(problem, settings, progress)
             solution = grouping.expanded(solved) if grouping else solved
             partition = solution.partition
             blocks, cut = partition.block_ids(), loaded.in_user_units(partition.cut())

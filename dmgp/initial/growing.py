@@ -12,9 +12,9 @@ from dmgp.graph.distributed import Graph
 from dmgp.initial.heap import Heap, push
 from dmgp.initial.piece import Piece, extract
 from dmgp.initial.splitting import gather_blocks, scattered
-from dmgp.jit.arrays import I32, I64, U32, I64Table
+from dmgp.jit.arrays import I32, I64, U32
 from dmgp.jit.hashing import random_below, random_bits
-from dmgp.jit.kernels import allocating_kernel, kernel, routine
+from dmgp.jit.kernels import allocating_kernel, routine
 
 _FAR = 1 << 30
 
@@ -30,30 +30,6 @@ def grown_from(graph: Graph, fixed: I32, k: int, seed: int) -> I32:
         ids = np.arange(len(blocks))
         _grow(whole, 0 * blocks, ids.astype(np.uint32), ids, lacking, k, seed, blocks)
     return scattered(subgraph, blocks)
-
-
-def renamed_for(graph: Graph, blocks: I32, fixed: I32, limits: I64Table) -> I32:
-    """Swap the names of equally large blocks, so that few fixed nodes need to move. Collective."""
-    comm, k, held = graph.comm, len(limits), np.flatnonzero(fixed != FREE)
-    pairs = blocks[held].astype(np.int64) * k + fixed[held]
-    pairs = comm.exchange(pairs, len(pairs) * (np.arange(comm.size) == 0))
-    names = np.full(k, FREE)
-    if comm.is_root:
-        pairs, counts = np.unique(pairs, return_counts=True)
-        olds, news = np.divmod(pairs[np.argsort(-counts, kind="stable")], k)
-        sizes = np.unique(limits, axis=0, return_inverse=True)[1].ravel()
-        alike, taken = sizes[olds] == sizes[news], np.full(k, FREE)
-        _match_greedily(olds[alike], news[alike], names, taken)
-        by_size = np.argsort(sizes, kind="stable")
-        names[by_size[names[by_size] == FREE]] = by_size[taken[by_size] == FREE]
-    return np.where(fixed == FREE, comm.broadcast(names)[blocks], fixed).astype(np.int32)
-
-
-@kernel
-def _match_greedily(olds: I64, news: I64, new_of: I64, old_of: I64) -> None:
-    for pair, old in enumerate(olds):
-        if new_of[old] == FREE and old_of[news[pair]] == FREE:
-            new_of[old], old_of[news[pair]] = news[pair], old
 
 
 @allocating_kernel

@@ -29,10 +29,40 @@ def best_labels(
 ) -> I32:
     """A label for each block. Nodes without a home are FREE there. Collective.
 
-    Only blocks with the same bounds swap labels, and one with a fixed node keeps its own.
+    Only blocks with the same bounds swap labels, and one with a fixed node keeps its own. On a
+    machine of several levels, whole hosts swap first, and then the parts within each.
     """
-    k, bounds = balance.k, np.hstack([balance.ideals, balance.limits, balance.floors])
-    classes = np.unique(bounds, axis=0, return_inverse=True)[1].ravel()
+    labels = np.arange(balance.k, dtype=np.int32)
+    for above, borders in balance.divisions():
+        # The last entry is that of FREE.
+        parts = np.append(np.repeat(np.arange(len(borders) - 1), np.diff(borders)), FREE)
+        own, classes = parts[labels], _classes(balance, above, borders)
+        held = None if fixed is None else parts[fixed]
+        new = _best_within(comm, own[blocks], parts[homes], sizes, held, classes)
+        labels += (borders[new[own]] - borders[own]).astype(np.int32)
+    return labels
+
+
+def _classes(balance: Balance, above: I64, borders: I64) -> I64:
+    """Parts are alike if they are siblings, and their blocks have the same bounds and levels."""
+    blocks = np.arange(balance.k)
+    inner = [np.isin(blocks, each) for each in balance.levels if len(each) > len(borders)]
+    rows = np.column_stack([balance.ideals, balance.limits, balance.floors, *inner])
+    kinds = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    parts = borders.searchsorted(blocks, "right") - 1
+    table = np.full((len(borders) - 1, np.diff(borders).max() + 1), -1)
+    table[parts, blocks - borders[parts]], table[:, -1] = (
+        kinds,
+        above.searchsorted(borders[:-1], "right"),
+    )
+    return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
+
+def _best_within(
+    comm: Communicator, blocks: I64, homes: I64, sizes: I64, fixed: I64 | None, classes: I64
+) -> I32:
+    """The best labels, if only blocks of one class swap theirs."""
+    k = len(classes)
     if fixed is not None:
         pinned = np.flatnonzero(comm.sum(np.bincount(fixed - FREE, minlength=k + 1))[1:])
         classes[pinned] = k + pinned

@@ -18,6 +18,7 @@ F32 = Annotated[Array, np.float32, 1]
 F64 = Annotated[Array, np.float64, 1]
 U8Table = Annotated[Array, np.uint8, 2]
 I64Table = Annotated[Array, np.int64, 2]
+I32Table = Annotated[Array, np.int32, 2]
 F64Table = Annotated[Array, np.float64, 2]
 F32Table = Annotated[Array, np.float32, 2]
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from dmgp.blocks.balance import Balance
+from dmgp.blocks.fixed import FREE
 from dmgp.blocks.partition import Partition
 from dmgp.coarsening.level import CoarseLevel, Coarsener, LevelSize
 from dmgp.coarsening.sparsification import EDGE_BUDGET, heaviest_edges
 from dmgp.graph.distributed import Graph
-from dmgp.initial.growing import grown_from, renamed_for
+from dmgp.initial.growing import grown_from
 from dmgp.initial.relabelling import best_labels
 from dmgp.initial.splitting import split_blocks
 from dmgp.jit.arrays import I32, Bools
@@ -20,6 +21,7 @@ from dmgp.multilevel.policy import Policy
 from dmgp.multilevel.scheme import Level, Scheme
 from dmgp.multilevel.start import Start
 from dmgp.multilevel.traits import Size, measure_level
+from dmgp.refinement.borders.hosts import follow, hosts_of
 from dmgp.runtime.progress import Progress
 
 PHASES = (
@@ -110,7 +112,9 @@ class Cycle(Scheme):
             replace(level, start=Start()), np.zeros(graph.owned, np.int32), 0
         )
         if start.fixed is not None:
-            blocks = renamed_for(graph, blocks, start.fixed, self.balance.limits)
+            ones = np.ones(graph.owned, np.int64)
+            labels = best_labels(graph.comm, blocks, start.fixed, ones, None, self.balance)
+            blocks = np.where(start.fixed == FREE, labels[blocks], start.fixed)
         return blocks, depth
 
     def _split(self, level: Level, blocks: I32, depth: int) -> tuple[I32, int]:
@@ -119,11 +123,14 @@ class Cycle(Scheme):
         # A stray piece can be handed to a neighbour, unless it is all that its block has of a kind.
         connected = policy.settings.connected and policy.input.kinds > 1
         for step, depths in enumerate(policy.splits(Size.of(graph), depth)):
-            if step and policy.settings.connected:
+            if step and policy.refines_at(depth):
                 blocks = self._refined(level, blocks, depth).block_ids()
             self._show("splitting" if depth else "initial partitioning", level)
             with self.progress.timed("initial_partitioning"):
-                edges, attempts = policy.bisected_edges(Size.of(graph)), policy.bisection_attempts()
+                edges, attempts = (
+                    policy.bisected_edges(Size.of(graph)),
+                    policy.bisection_attempts(depths),
+                )
                 guide = (
                     graph
                     if edges == graph.m
@@ -153,18 +160,30 @@ class Cycle(Scheme):
     ) -> Partition:
         self._show("refinement", level)
         with self.progress.timed("refinement"):
-            graph, policy, limits = level.graph, self.policy, self.balance.limits_at(depth)
+            graph, policy = level.graph, self.policy
             partition = level.start.partition(
-                graph, blocks, limits, policy.settings.seed, level.seed
+                graph, blocks, self.balance, depth, policy.settings.seed, level.seed
             )
             if inner is not None:
                 partition.assume_inner(inner)
+            if policy.smooths_hosts(level.number, partition.k):
+                self._smooth_hosts(level, partition)
             exact_below = 2 * policy.solid_cut_share(Size.of(graph), partition.k)
             steps = policy.refinement(measure_level(partition, level.number, exact_below), attempt)
             self.levels[level.number]["steps"] += execute(
                 steps, partition, self.balance, level.seed
             )
         return partition
+
+    def _smooth_hosts(self, level: Level, partition: Partition) -> None:
+        depth = self.balance.counts.index(len(self.balance.levels[0]) - 1)
+        hosts = hosts_of(partition, self.balance.limits_at(depth))
+        steps = self.policy.smoothing_of_hosts(measure_level(hosts, level.number, 1))
+        records = execute(steps, hosts, self.balance, subseed(level.seed, "hosts"))
+        self.levels[level.number]["steps"] += [
+            each | {"step": "smoothing of hosts"} for each in records
+        ]
+        follow(partition, hosts)
 
     def _record(self, size: LevelSize) -> None:
         self.levels.append({**asdict(size), "steps": []})

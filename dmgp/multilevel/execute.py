@@ -88,7 +88,9 @@ def _run(step: plan.Step, partition: Partition, balance: Balance, seed: int) -> 
             # An overload that cannot flow off has to jump, and does so best while nodes are heavy.
             if epsilon and is_stranded(partition):
                 rebalance(partition, _REBALANCING_ROUNDS, seed)
-            partition.set_limits(balance.relaxed(epsilon).limits_at((partition.k - 1).bit_length()))
+            partition.set_limits(
+                balance.relaxed(epsilon).limits_at(balance.counts.index(partition.k))
+            )
             diffuse(partition, rounds)
         case plan.Rebalancing(rounds):
             rebalance(partition, rounds, seed)
@@ -122,11 +124,11 @@ def _hold_auction(step: plan.Auction, partition: Partition, seed: int) -> int | 
     Prices never come to rest where a few heavy nodes, or many alike, swing between the blocks.
     """
     weight, blocks = partition.graph.total_edge_weight, partition.blocks.copy()
-    before = weight * partition.sampled_cut_share(_SAMPLED_NODES)
+    before = weight * partition.sampled_cut_share(_SAMPLED_NODES, partition.distances)
     bearable = _TOLERANCE * before + partition.eviction_cost()
     auction(partition, _cooling(step.temperature, step.rounds), seed)
     rebalance(partition, _REBALANCING_ROUNDS * step.must_balance, seed)
-    after = weight * partition.sampled_cut_share(_SAMPLED_NODES)
+    after = weight * partition.sampled_cut_share(_SAMPLED_NODES, partition.distances)
     if after <= bearable and (partition.is_balanced() or not step.must_balance):
         return round(before - after)
     partition.assign(blocks)

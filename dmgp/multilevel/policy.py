@@ -10,6 +10,7 @@ the number of halvings that lead to its blocks.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 from dmgp.coarsening.clustering import MAX_SHRINK, TURNS
 from dmgp.coarsening.level import CoarseningPlan
@@ -131,32 +132,38 @@ class Policy:
 
     def _fewest_clusters(self, n: int) -> int:
         """A level of n nodes is coarsened to no fewer than this."""
-        return self._nodes_per_block * min(self.input.k, 1 << self.depth_at(int(n / MAX_SHRINK)))
+        return self._nodes_per_block * self.input.counts[self.depth_at(int(n / MAX_SHRINK))]
 
     # Bisection.
 
     def depth_at(self, n: int) -> int:
         nodes = self._nodes_per_block if self.settings.connected else self.settings.nodes_per_block
-        k, affordable = self.input.k, (n // nodes).bit_length() - 1
-        fewest = k if self.input.has_given_blocks else self.settings.root_blocks
-        return min((k - 1).bit_length(), max((fewest - 1).bit_length(), affordable))
+        fewest = min(self.settings.root_blocks, self.input.part_counts[0])
+        fewest = self.input.k if self.input.has_given_blocks else fewest
+        return sum(count < fewest or 2 * count * nodes <= n for count in self.input.counts[:-1])
 
     def splits(self, level: Size, depth: int) -> list[range]:
         """The halvings due after `depth`: first the root's, then those that the ranks share."""
         is_input, root = level.n == self.input.n, self.depth_at(0)
-        wanted = (self.input.k - 1).bit_length() if is_input else self.depth_at(level.n)
-        if self.settings.connected:  # They are connected again after each.
-            return [range(each, each + 1) for each in range(depth, wanted)]
-        return [step for step in (range(depth, root), range(max(depth, root), wanted)) if step]
+        wanted = len(self.input.counts) - 1 if is_input else self.depth_at(level.n)
+        stops = [each for each in range(depth + 1, wanted) if each == root or self.refines_at(each)]
+        return [range(*pair) for pair in pairwise([depth, *stops, wanted]) if depth < wanted]
 
-    def bisection_attempts(self) -> int:
+    def refines_at(self, depth: int) -> bool:
+        """Whether blocks are refined between two halvings on one level: to connect them again, or
+        since a border between hosts is hard to shift once they are divided.
+        """
+        return self.settings.connected or self.input.counts[depth] in self.input.part_counts
+
+    def bisection_attempts(self, depths: range) -> int:
         """With few blocks, one unlucky bisection spoils the cut, and trying again costs little.
 
         Smoothing perfects a mesh's borders but keeps their layout, so that gets more tries. And a
         connected side has to start where it can reach every kind of weight. Where edge weights lie
         far apart, one heavy edge in the cut costs as much as all others.
         """
-        tries = (48 if self.smooths else 8) // self.input.k
+        k = next(each for each in self.input.part_counts if each > self.input.counts[depths.start])
+        tries = (48 if self.smooths else 8) // k
         is_hard = self.settings.connected and self.input.kinds > 1
         octaves = min(int(math.log2(self.input.edge_spread)), 6)
         return max(self.settings.bisection_attempts, tries, 4 * is_hard, octaves)
@@ -206,6 +213,8 @@ class Policy:
         steps: Plan = [plan.PlacingBulkyNodes(not is_small)] if self.input.has_bulky_nodes else []
         if epsilon:
             steps.append(plan.Diffusion(4, epsilon))
+        elif self.smooths_hosts(level.number, level.k):
+            steps.append(plan.Diffusion(4))
         elif self.input.is_repartitioning and self.input.kinds == 1 and self._has_thin_cut(level):
             steps.append(plan.Diffusion(30))  # Annealing would let such borders wander.
         if is_small:
@@ -225,6 +234,20 @@ class Policy:
         if self.input.kinds > 1 or self.settings.min_fill or connected:
             steps.append(self._repair(level))
         return steps
+
+    def smooths_hosts(self, number: int, k: int) -> bool:
+        """Whether the borders between hosts get a band of their own first, on a level of k blocks.
+
+        It may overload blocks, and split them. On coarser levels it gains little.
+        """
+        is_free = self.input.kinds == 1 and not (
+            self.input.has_given_blocks or self.faces or self.settings.connected
+        )
+        has_hosts = k > self.input.part_counts[0] > 1
+        return self.smooths and is_free and has_hosts and number <= 1
+
+    def smoothing_of_hosts(self, hosts: LevelTraits) -> Plan:
+        return self._smoothings(hosts, melts=False)
 
     def ending(self, level: LevelTraits) -> Plan:
         """What the input level gets last, to meet every constraint."""

@@ -190,7 +190,7 @@ class _Solver:
 
     def _partition(self, blocks: np.ndarray) -> Partition:
         return self.start.partition(
-            self.graph, blocks, self.balance.limits, self.policy.settings.seed, 0
+            self.graph, blocks, self.balance, self.balance.depth, self.policy.settings.seed, 0
         )
 
     def _violations(self, partition: Partition) -> tuple[float, float, int]:

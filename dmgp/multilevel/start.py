@@ -12,7 +12,7 @@ from dmgp.blocks.partition import Partition
 from dmgp.coarsening.level import CoarseLevel
 from dmgp.graph.distributed import Graph
 from dmgp.graph.router import Router
-from dmgp.jit.arrays import I32, I64, Bools, I64Table
+from dmgp.jit.arrays import I32, I64, Bools
 from dmgp.jit.grouping import sum_by
 from dmgp.jit.hashing import subseed
 
@@ -65,7 +65,9 @@ class Start:
             charged, blocks = comm.sum(int(sizes.sum())), completed(graph, blocks, balance.limits)
         if price is None:
             share = charged / total if total else 1
-            price = cost * Partition(graph, blocks, balance.limits, 0).cut() * share
+            price = (
+                cost * cls().partition(graph, blocks, balance, balance.depth, 0, 0).cost() * share
+            )
         else:
             price *= charged
         blocks = blocks if fixed is None else np.where(fixed == FREE, blocks, fixed)
@@ -100,14 +102,15 @@ class Start:
         return Start(blocks, homes, fixed, self.price, sizes)
 
     def partition(
-        self, graph: Graph, blocks: I32, limits: I64Table, run_seed: int, seed: int
+        self, graph: Graph, blocks: I32, balance: Balance, depth: int, run_seed: int, seed: int
     ) -> Partition:
         """These blocks, with what holds their nodes. Costs compare as long as `run_seed` stays."""
         anchors, run_seed = None, subseed(run_seed, "anchors")
         if self.homes is not None:
             anchors = anchor(graph, self.homes, self.price, self.sizes, run_seed)
         fixed = None if self.fixed is None else self.fixed != FREE
-        return Partition(graph, blocks, limits, seed, anchors, fixed)
+        limits, distances = balance.limits_at(depth), balance.distances_at(depth)
+        return Partition(graph, blocks, limits, seed, anchors, fixed, distances)
 
 
 def _summed(coarse: CoarseLevel, sizes: I64) -> I64:

@@ -48,6 +48,8 @@ class Size:
 @dataclass(frozen=True)
 class InputTraits(Size):
     k: int
+    counts: tuple[int, ...]  # Of the blocks after each number of halvings.
+    part_counts: tuple[int, ...]  # Those of them that complete a level of the machine, up to k.
     kinds: int  # Of node weight.
     degree_spread: (
         float  # The mean squared degree over the squared mean degree: 1 if all are equal.
@@ -105,6 +107,8 @@ def measure_input(graph: Graph, balance: Balance, start: Start) -> InputTraits:
     return InputTraits(
         **vars(Size.of(graph)),
         k=balance.k,
+        counts=balance.counts,
+        part_counts=(*(len(each) - 1 for each in balance.levels if len(each) > 2), balance.k),
         kinds=len(graph.total_node_weight),
         degree_spread=degree_spread,
         weight_spread=(weight - heavy * total / graph.n) / max(1, total),

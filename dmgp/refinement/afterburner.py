@@ -9,6 +9,7 @@ A node that stays has just its block. A priority is the gain as a short float, t
 
 import numpy as np
 
+from dmgp.blocks.distances import far_gain, surcharge
 from dmgp.blocks.gain import anchor_gain, edge_gain
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
@@ -97,9 +98,13 @@ def _correct(
         own = load(intents, node)
         source, target = _block_in(own, False, bits), _block_in(own, True, bits)
         rival = _highest_of_equal_priority(own, bits)
+        is_far = surcharge(ratings.distances, source, target) > 0
         for arc in arcs_of(graph.offsets, node):
-            intent = load(intents, graph.neighbours[arc])
+            intent, weight = load(intents, graph.neighbours[arc]), load(graph.weights, arc)
             block = _block_in(intent, intent > rival, bits)
-            gain += edge_gain(load(graph.weights, arc), block, source, target)
+            if is_far:
+                gain += far_gain(ratings.distances, weight, block, source, target)
+            else:
+                gain += edge_gain(weight, block, source, target)
         gain += anchor_gain(ratings.anchors, node, source, target)
         moves.gains[move], harmless[move] = gain, gain >= 0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmgp.blocks.balance import as_weights
 from dmgp.blocks.moves import Moves
 from dmgp.blocks.partition import Partition
 from dmgp.blocks.quota import admit, bucket_scales
@@ -19,8 +20,9 @@ from dmgp.jit.hashing import subseed
 from dmgp.jit.scanning import positions_of
 from dmgp.jit.threads import Parts, even_parts, thread_count
 from dmgp.jit.vectors import put, sum_tables, take
-from dmgp.refinement import bidding
+from dmgp.refinement import bidding, descent
 from dmgp.refinement.bidding import ARRIVING, LEAVING
+from dmgp.refinement.descent import Descent
 from dmgp.refinement.market import BUCKETS, Bids, Market, collect_demand, price_changes, set_prices
 
 _TURNS = 4
@@ -39,13 +41,16 @@ def auction(partition: Partition, temperatures: Sequence[float], seed: int) -> N
     The result may be slightly overloaded. Collective.
     """
     market, bidders = _open_market(partition, seed), _bidders_by_turn(partition, seed)
-    turns, prices = _plan_turns(partition, market, bidders), np.zeros(partition.limits.T.shape)
+    turns, prices = _plan_turns(partition, market, bidders), np.zeros(market.rebates.shape)
+    rivals = turns[0].descent.children if turns[0].descent else np.array([[0, partition.k]])
     for step, temperature in enumerate(temperatures):
         market = market._replace(loyalty=1.0 - temperature, seed=subseed(seed, "auction", step))
         for turn in turns:
             changes, demand = np.empty_like(prices), _collect_bids(partition, market, turn)
-            for kind, (own, change) in enumerate(zip(prices, changes, strict=True)):
-                set_prices(demand, partition.room, kind, own, market, change)
+            set_prices(demand, _room_of_places(partition), rivals, prices, market, changes)
+            if turn.descent:
+                graph = partition.graph.adjacency
+                descent.settle(turn.awarding, graph, market, turn.bids, changes, turn.descent)
             _move(partition, *_award(partition, turn, changes))
 
 
@@ -58,10 +63,12 @@ class _Turn(NamedTuple):
     adding: Parts  # Its columns.
     moves: Moves
     awarding: Parts
+    descent: Descent | None  # With distances.
 
 
 def _plan_turns(partition: Partition, market: Market, bidders: list[I64]) -> list[_Turn]:
-    graph, k, most = partition.graph, partition.limits.size, max(map(len, bidders))
+    graph, k, most = partition.graph, market.rebates.size, max(map(len, bidders))
+    levels = descent.plan_descent(partition.distances, most) if partition.has_distances() else None
     choices, scores = np.empty((2, most), np.int32), np.empty((2, most), np.float32)
     moves = Moves.blank(np.empty(most, np.int64))
     demands = np.zeros((thread_count(), k * (len(market.changes) + 1)), np.int64)
@@ -71,7 +78,7 @@ def _plan_turns(partition: Partition, market: Market, bidders: list[I64]) -> lis
         rows = demands if len(parts) > 1 else demands[:1]
         adding = even_parts(rows.shape[1], rows.size // 4, per_thread=1)
         awarding = even_parts(len(nodes), 3 * len(nodes), per_thread=1, setup=k)
-        return _Turn(Bids(nodes, *choices, *scores), parts, rows, adding, moves, awarding)
+        return _Turn(Bids(nodes, *choices, *scores), parts, rows, adding, moves, awarding, levels)
 
     return list(map(plan, bidders))
 
@@ -96,9 +103,10 @@ def _open_market(partition: Partition, seed: int) -> Market:
     graph = partition.graph
     unit_prices, buckets = bucket_scales(graph), BUCKETS * partition.limits.size
     merged_bits = min(((buckets - 1) // _MOST_BUCKETS).bit_length(), _MOST_MERGED_BITS)
+    places = partition.k + len(partition.distances.spans)
     return Market(
         ratings=partition.ratings,
-        rebates=np.zeros((len(unit_prices), partition.k), np.float32),
+        rebates=np.zeros((len(unit_prices), places), np.float32),
         noise=_NOISE * unit_prices.item(0),
         loyalty=1.0,
         inertia=_INERTIA * (graph.total_edge_weight / graph.m),
@@ -113,10 +121,22 @@ def _collect_bids(partition: Partition, market: Market, turn: _Turn) -> I64Table
     """Fill in the turn's bids, and return the demand on all ranks."""
     demand = np.empty(turn.demands.shape[1], np.int64)
     is_plain = partition.blocks.itemsize == 1 and len(market.unit_prices) == 1
-    bid = bidding.bid_for_all if is_plain else bidding.bid
-    bid(turn.bidding, partition.graph.adjacency, market, turn.bids, turn.demands)
+    common = turn.bidding, partition.graph.adjacency, market, turn.bids, turn.demands
+    if turn.descent:
+        (descent.bid_for_all if is_plain else descent.bid)(*common, turn.descent)
+    else:
+        (bidding.bid_for_all if is_plain else bidding.bid)(*common)
     collect_demand(turn.adding, turn.demands, demand)
-    return partition.comm.sum(demand).reshape(partition.limits.size, -1)
+    return partition.comm.sum(demand).reshape(market.rebates.size, -1)
+
+
+def _room_of_places(partition: Partition) -> I64Table:
+    """Of the blocks, and then of the parts."""
+    if not partition.has_distances():
+        return partition.room
+    (starts, stops), room = partition.distances.spans.T, partition.room
+    sums = np.vstack([np.zeros(room.shape[1]), room.cumsum(axis=0, dtype=float)])
+    return np.vstack([room, as_weights(sums[stops] - sums[starts])])
 
 
 def _award(partition: Partition, turn: _Turn, changes: F64Table) -> tuple[Moves, I64Table]:

@@ -19,10 +19,10 @@ from dmgp.refinement.market import Bids, Market, add_demand
 ARRIVING, LEAVING = 0, 1
 
 # So many nodes score all blocks side by side, each in a lane of the processor's vectors.
-_LANES = 48
+LANES = 48
 # Where the words of each kind begin. A key is a score's bits, with the block in its last byte.
-_OWN, _WEIGHT, _LUCK, _STAYING, _FIRST_KEY, _SECOND_KEY, _WORDS = range(0, 7 * _LANES, _LANES)
-_BLOCK_BITS = 255
+OWN, WEIGHT, LUCK, STAYING, FIRST_KEY, SECOND_KEY, WORDS = range(0, 7 * LANES, LANES)
+BLOCK_BITS = 255
 
 
 @parallel
@@ -35,26 +35,26 @@ def bid_for_all(
     the result is the same on any processor.
     """
     sums, lanes = (
-        scratch(part, market.ratings.k * _LANES, np.int64),
-        scratch(part, _WORDS, np.int32),
+        scratch(part, market.ratings.k * LANES, np.int64),
+        scratch(part, WORDS, np.int32),
     )
-    for start in range(part.start, part.stop, _LANES):
-        count = min(part.stop - start, _LANES)
+    for start in range(part.start, part.stop, LANES):
+        count = min(part.stop - start, LANES)
         for lane in range(count):
-            _enter_lane(graph, market, bids.nodes, start + lane, lane, sums, lanes)
+            enter_lane(graph, market, bids.nodes, start + lane, lane, sums, lanes)
         for block in range(market.ratings.k):
-            _score_lanes(market, block, sums[block * _LANES :], lanes)
+            score_lanes(market, block, sums[block * LANES :], lanes)
         for lane in range(count):
-            at, first = unsigned(start + lane), lanes[_FIRST_KEY + lane]
-            second, high = lanes[_SECOND_KEY + lane], single_of(first & ~_BLOCK_BITS)
-            bids.firsts[at], bids.seconds[at] = first & _BLOCK_BITS, second & _BLOCK_BITS
-            bids.margins[at] = high - single_of(second & ~_BLOCK_BITS)
-            bids.gains[at] = high - single_of(lanes[_STAYING + lane])
-        add_demand(market, demands[part.thread], bids, start, start + count)
+            at, first = unsigned(start + lane), lanes[FIRST_KEY + lane]
+            second, high = lanes[SECOND_KEY + lane], single_of(first & ~BLOCK_BITS)
+            bids.firsts[at], bids.seconds[at] = first & BLOCK_BITS, second & BLOCK_BITS
+            bids.margins[at] = high - single_of(second & ~BLOCK_BITS)
+            bids.gains[at] = high - single_of(lanes[STAYING + lane])
+        add_demand(market, demands[part.thread], bids, start, start + count, None)
 
 
 @inline
-def _enter_lane(
+def enter_lane(
     graph: Adjacency, market: Market, nodes: I64, position: int, lane: int, sums: I64, lanes: I32
 ) -> None:
     """Its connection to block b goes to sums[b · lanes + lane]."""
@@ -64,33 +64,33 @@ def _enter_lane(
     for arc in arcs_of(graph.offsets, node):
         prefetch_beyond(graph, arc, ratings.few_blocks)
         block = ratings.few_blocks[graph.neighbours[arc]]
-        sums[unsigned(block * _LANES + lane)] += load(graph.weights, arc)
+        sums[unsigned(block * LANES + lane)] += load(graph.weights, arc)
     if ratings.anchors.homes.size:
-        sums[ratings.anchors.homes[at] * _LANES + lane] += ratings.anchors.weights[at]
-    lanes[_OWN + lane] = ratings.few_blocks[at]
-    lanes[_WEIGHT + lane] = single_bits(np.float32(ratings.node_weights[at, 0]))
-    lanes[_LUCK + lane] = random_bits(market.seed, graph.first + node)
-    lanes[_FIRST_KEY + lane] = lanes[_SECOND_KEY + lane] = 0
+        sums[ratings.anchors.homes[at] * LANES + lane] += ratings.anchors.weights[at]
+    lanes[OWN + lane] = ratings.few_blocks[at]
+    lanes[WEIGHT + lane] = single_bits(np.float32(ratings.node_weights[at, 0]))
+    lanes[LUCK + lane] = random_bits(market.seed, graph.first + node)
+    lanes[FIRST_KEY + lane] = lanes[SECOND_KEY + lane] = 0
 
 
 @inline
-def _score_lanes(market: Market, block: int, sums: I64, lanes: I32) -> None:
+def score_lanes(market: Market, block: int, sums: I64, lanes: I32) -> None:
     """Keep each lane's two highest keys, and clear its sum."""
     rebate = market.rebates[0, block]
-    for lane in range(_LANES):
+    for lane in range(LANES):
         worth, sums[lane] = np.float32(sums[lane]), 0
-        is_own = lanes[_OWN + lane] == np.int32(block)
-        worth = _at_home(market, worth) if is_own else worth
-        bonus = rebate + _noise(market, lanes[_LUCK + lane], block)
-        score = single_bits(worth + single_of(lanes[_WEIGHT + lane]) * bonus)
-        lanes[_STAYING + lane] = score if is_own else lanes[_STAYING + lane]
-        key, first = np.int32(score & ~_BLOCK_BITS | block), lanes[_FIRST_KEY + lane]
-        lanes[_SECOND_KEY + lane] = max(lanes[_SECOND_KEY + lane], min(first, key))
-        lanes[_FIRST_KEY + lane] = max(first, key)
+        is_own = lanes[OWN + lane] == np.int32(block)
+        worth = at_home(market, worth) if is_own else worth
+        bonus = rebate + _noise(market, lanes[LUCK + lane], block)
+        score = single_bits(worth + single_of(lanes[WEIGHT + lane]) * bonus)
+        lanes[STAYING + lane] = score if is_own else lanes[STAYING + lane]
+        key, first = np.int32(score & ~BLOCK_BITS | block & BLOCK_BITS), lanes[FIRST_KEY + lane]
+        lanes[SECOND_KEY + lane] = max(lanes[SECOND_KEY + lane], min(first, key))
+        lanes[FIRST_KEY + lane] = max(first, key)
 
 
 @inline
-def _at_home(market: Market, connection: np.float32) -> np.float32:
+def at_home(market: Market, connection: np.float32) -> np.float32:
     """What a node counts of its connection to its own block."""
     return connection * np.float32(market.loyalty) + min(connection, np.float32(market.inertia))
 
@@ -117,16 +117,18 @@ def bid(part: Part, graph: Adjacency, market: Market, bids: Bids, demands: I64Ta
             count = connect(connections, count, anchors.homes[node], anchors.weights[node])
         own, luck = block_of(ratings, node), random_bits(market.seed, graph.first + node)
         inside = np.float32(connections.sums[unsigned(own)])
-        staying = float(_at_home(market, inside)) + _bonus(market, node, own, luck)
+        staying = float(at_home(market, inside)) + bonus_of(market, node, own, luck)
         connections.blocks[count] = (own + 1 + (luck >> 32) % (ratings.k - 1)) % ratings.k
-        first, high, second, low = _best_listed(market, connections, count + 1, node, staying, luck)
+        first, high, second, low = best_listed(
+            market, connections, count + 1, node, own, staying, luck
+        )
         bids.firsts[position], bids.seconds[position] = first, second
         bids.margins[position], bids.gains[position] = high - low, high - staying
-    add_demand(market, demands[part.thread], bids, part.start, part.stop)
+    add_demand(market, demands[part.thread], bids, part.start, part.stop, None)
 
 
 @inline
-def _bonus(market: Market, node: int, block: int, luck: int) -> float:
+def bonus_of(market: Market, node: int, block: int, luck: int) -> float:
     """What a block scores besides its connection."""
     bonus, noise = 0.0, _noise(market, luck, block) / market.unit_prices[0]
     for kind, unit in enumerate(market.unit_prices):
@@ -136,15 +138,20 @@ def _bonus(market: Market, node: int, block: int, luck: int) -> float:
 
 
 @inline
-def _best_listed(
-    market: Market, connections: Connections, count: int, node: int, staying: float, luck: int
+def best_listed(
+    market: Market,
+    connections: Connections,
+    count: int,
+    node: int,
+    own: int,
+    staying: float,
+    luck: int,
 ) -> tuple[int, float, int, float]:
     """The two best of the node's own block and the listed ones, each with its score."""
-    own = block_of(market.ratings, node)
     best, next_best = (staying, own), (-np.inf, own)
     for place in range(count):
         block = signed(connections.blocks[unsigned(place)])
-        offer = connections.sums[unsigned(block)] + _bonus(market, node, block, luck), block
+        offer = connections.sums[unsigned(block)] + bonus_of(market, node, block, luck), block
         if block != own and block != best[1] and offer > next_best:
             best, next_best = (offer, best) if offer > best else (best, offer)
     clear(connections, count)
@@ -158,18 +165,25 @@ def award(
     """From the part's start, list the bidders that move at the new prices; count them."""
     count = part.start
     for position in items_of(part):
-        node, margin, rise = bids.nodes[position], float(bids.margins[position]), 0.0
-        first, second = unsigned(bids.firsts[position]), unsigned(bids.seconds[position])
-        for kind in range(len(changes)):
-            dearer = changes[kind, first] - changes[kind, second]
-            rise += ratings.node_weights[unsigned(node), kind] * dearer
-        at, yields = unsigned(count), margin < rise
+        node, margin = bids.nodes[position], float(bids.margins[position])
+        first, second = bids.firsts[position], bids.seconds[position]
+        at, yields = unsigned(count), margin < rise_of(ratings, node, changes, first, second)
         moves.nodes[at], moves.targets[at] = node, second if yields else first
         gain = bids.gains[position] - margin * yields
         moves.gains[at] = min(max(np.rint(gain), -(2.0**62)), 2.0**62)
         count += moves.targets[at] != block_of(ratings, node)
     _hand_in_flows(part, ratings, moves, count, flows)
     return count - part.start
+
+
+@inline
+def rise_of(ratings: Ratings, node: int, changes: F64Table, first: int, second: int) -> float:
+    """By how much the node's first choice has got dearer than its second."""
+    rise = 0.0
+    for kind in range(len(changes)):
+        dearer = changes[kind, unsigned(first)] - changes[kind, unsigned(second)]
+        rise += ratings.node_weights[unsigned(node), kind] * dearer
+    return rise
 
 
 @parallel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.blocks.rating import Ratings, block_of
-from dmgp.jit.arrays import F32, F64, I32, I64, F32Table, I64Table
+from dmgp.jit.arrays import F32, F64, I32, I64, F32Table, F64Table, I64Table
 from dmgp.jit.intrinsics import log_ratio, unsigned
 from dmgp.jit.kernels import inline, kernel
 from dmgp.jit.parallel import Part, items_of, parallel
@@ -55,7 +55,10 @@ def price_changes(merged_bits: int) -> F64:
 
 
 @inline
-def add_demand(market: Market, demand: I64, bids: Bids, start: int, stop: int) -> None:
+def add_demand(
+    market: Market, demand: I64, bids: Bids, start: int, stop: int, places: I32 | None
+) -> None:
+    """If the bids are for parts, `places` has that of each block."""
     ratings, held, kinds = market.ratings, len(market.changes), len(market.unit_prices)
     for kind, unit in enumerate(market.unit_prices):
         middle, width = kind * (held + 1) + (held >> 1), kinds * (held + 1)
@@ -66,7 +69,9 @@ def add_demand(market: Market, demand: I64, bids: Bids, start: int, stop: int) -
             bucket = min(max(steps + _UNIT_BUCKET, 0), BUCKETS - 1) >> market.merged_bits
             demand[unsigned(bids.firsts[at] * width + middle - 1 - bucket)] += weight
             demand[unsigned(bids.seconds[at] * width + middle + bucket)] += weight
-            demand[unsigned(block_of(ratings, node) * width + middle + (held >> 1))] += weight
+            own = block_of(ratings, node)
+            own = own if places is None else places[unsigned(own)]
+            demand[unsigned(own * width + middle + (held >> 1))] += weight
 
 
 @parallel
@@ -82,7 +87,31 @@ def collect_demand(part: Part, demands: I64Table, total: I64) -> None:
 
 @kernel
 def set_prices(
-    demand: I64Table, room: I64Table, kind: int, prices: F64, market: Market, changes: F64
+    demand: I64Table,
+    room: I64Table,
+    rivals: I64Table,
+    prices: F64Table,
+    market: Market,
+    changes: F64Table,
+) -> None:
+    """Each row of `rivals` is a range of blocks, or of parts, among which bidders choose."""
+    for row in range(len(rivals)):
+        start, stop = rivals[row, 0], rivals[row, 1]
+        rows = demand[start * len(prices) :]
+        for kind in range(len(prices)):
+            own, rebates = prices[kind][start:stop], market.rebates[kind][start:stop]
+            _price(rows, room[start:stop], kind, own, market, changes[kind][start:stop], rebates)
+
+
+@inline
+def _price(
+    demand: I64Table,
+    room: I64Table,
+    kind: int,
+    prices: F64,
+    market: Market,
+    changes: F64,
+    rebates: F32,
 ) -> None:
     """Find the change of each price at which its block would fill up, if no other changed.
 
@@ -112,4 +141,4 @@ def set_prices(
         prices[block] -= lowest
         highest = max(highest, prices[block])
     for block, price in enumerate(prices):
-        market.rebates[kind, block] = highest - price
+        rebates[block] = highest - price

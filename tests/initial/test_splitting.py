@@ -25,7 +25,7 @@ def split(comm, matrix, k, blocks=None, depth=0, **changes):
     graph, settings = Graph(slice_of(comm, matrix)), Settings(**changes)
     balance = Balance.of(k, graph.total_node_weight, settings)
     blocks = own(graph, np.zeros(graph.n) if blocks is None else blocks).astype(np.int32)
-    attempts = Policy(measure_input(graph, balance, Start()), settings).bisection_attempts()
+    attempts = Policy(measure_input(graph, balance, Start()), settings).bisection_attempts(range(1))
     return gathered(
         comm,
         split_blocks(graph, blocks, balance, range(depth, balance.depth), attempts, 1),

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmgp.blocks.distances import surcharge
 from dmgp.blocks.gain import Connections, anchor_gain, clear, connect, edge_gain, new_connections
 from dmgp.graph.adjacency import arcs_of, degree_of
 from dmgp.graph.detours import Detours, is_spare
@@ -157,7 +158,7 @@ def sweeps_under(objective: Objective) -> Callable[..., I64]:
     State, departure_of, is_bounded, targets, loss_of, after_move, after_sweep = objective
 
     @inline
-    def best_move(sweep: Sweep, state: Any, node: int, bearable: float) -> int:
+    def best_move(sweep: Sweep, state: Any, node: int, heat: float, bearable: float) -> int:
         """The target that loses least, if that is bearable, or else −1."""
         view, connections, count = sweep.band, sweep.connections, 0
         own, luck = view.blocks[unsigned(node)], random_bits(sweep.salt, view.graph.first + node)
@@ -170,6 +171,9 @@ def sweeps_under(objective: Objective) -> Callable[..., I64]:
             block = signed(connections.blocks[unsigned(place)])
             gain = connections.sums[unsigned(block)] - inside
             gain += anchor_gain(view.anchors, node, own, block)
+            far = surcharge(view.distances, own, block)
+            if far > 0:
+                gain += int(np.floor(far * heat + _surcharge_gain(sweep, count, own, block)))
             if block != own and (-gain <= bearable or not is_bounded(sweep, state)):
                 loss = loss_of(sweep, state, node, block, gain, count, luck)
                 if loss < bearable or (loss == bearable and block ^ luck > best ^ luck):
@@ -205,10 +209,11 @@ def sweeps_under(objective: Objective) -> Callable[..., I64]:
                 if departure == NEVER:
                     continue
                 noise = _NOISE[unsigned(sweep.salt + graph.first + node) & unsigned(_DRAWS - 1)]
-                bearable = temperature * edges.scales[at] * noise - departure + 1e-9
+                heat = temperature * edges.scales[at] * noise
+                bearable = heat - departure + 1e-9
                 if total - 2 * crossing > bearable and is_bounded(sweep, state):
                     continue
-                target = best_move(sweep, state, node, bearable)
+                target = best_move(sweep, state, node, heat, bearable)
                 if target >= 0 and (
                     not connected
                     or is_spare(
@@ -223,6 +228,18 @@ def sweeps_under(objective: Objective) -> Callable[..., I64]:
         close_budget(patch, round, budget)
 
     return anneal
+
+
+@inline
+def _surcharge_gain(sweep: Sweep, count: int, source: int, target: int) -> float:
+    """Whole numbers are added up, which gives the same in any order of the arcs."""
+    distances, (sums, blocks), total = sweep.band.distances, sweep.connections, 0.0
+    for level, amount in enumerate(distances.surcharges):
+        parts, gain = distances.parts[level], 0
+        for block in blocks[:count]:
+            gain += edge_gain(sums[block], parts[block], parts[source], parts[target])
+        total += amount * gain
+    return total
 
 
 @inline

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.blocks.faces import faces_between
-from dmgp.blocks.gain import anchor_gain
 from dmgp.blocks.partition import Partition
 from dmgp.jit.arrays import Bools, I64Table
 from dmgp.jit.hashing import random_bits, subseed
@@ -128,7 +127,9 @@ def _loss(
     if not costs.volume_price:
         return penalty - gain
     volume = added_volume(sweep.patch, view.graph, costs.pins, node, own, target)
-    return penalty + costs.volume_price * volume - anchor_gain(view.anchors, node, own, target)
+    # Anchors and surcharges still count.
+    sums = sweep.connections.sums
+    return penalty + costs.volume_price * volume - (gain - sums[target] + sums[own])
 
 
 @inline

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.blocks.gain import anchor_gain, edge_gain
+from dmgp.blocks.distances import edge_cost, far_gain
+from dmgp.blocks.gain import anchor_gain
 from dmgp.graph.adjacency import arcs_of, degree_of
 from dmgp.graph.max_flow import (
     QUEUE_PER_NODE,
@@ -152,9 +153,10 @@ def _build(
             neighbour, weight = signed(graph.neighbours[arc]), load(graph.weights, arc)
             other = corridor.numbers[neighbour - patch.start] - 1 if is_in(patch, neighbour) else -1
             if other < 0:
-                supply += edge_gain(weight, block_of(patch, view, neighbour), sink, source)
+                block = block_of(patch, view, neighbour)
+                supply += far_gain(view.distances, weight, block, sink, source)
             elif other > number:
-                add_arc(network, other, number, weight)
+                add_arc(network, other, number, edge_cost(view.distances, weight, source, sink))
         network.supplies[number] = supply
     add_twins(network, n)
     return arcs

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmgp.blocks.gain import Connections, anchor_gain, clear, connect, edge_gain, new_connections
+from dmgp.blocks.distances import far_gain
+from dmgp.blocks.gain import Connections, anchor_gain, clear, connect, new_connections
 from dmgp.graph.adjacency import arcs_of
 from dmgp.jit.arrays import I32, I64, Bools
 from dmgp.jit.column import load
@@ -73,7 +74,7 @@ def try_to_move(
         gain += anchor_gain(view.anchors, node, source, target)
         for arc in arcs_of(graph.offsets, node):
             block = block_of(patch, view, graph.neighbours[arc])
-            gain += edge_gain(load(graph.weights, arc), block, source, target)
+            gain += far_gain(view.distances, load(graph.weights, arc), block, source, target)
     if gain >= 0:
         transfer(budget, piece.weights, source, target)
     else:

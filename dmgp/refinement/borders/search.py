@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmgp.blocks.distances import Distances, edge_cost
 from dmgp.blocks.gain import Anchors, anchor_gain
 from dmgp.blocks.partition import Partition
 from dmgp.graph.adjacency import Adjacency, arcs_of
@@ -31,6 +32,7 @@ class View(NamedTuple):
     graph: Adjacency
     weights: I64Table
     anchors: Anchors
+    distances: Distances
     blocks: I32  # Of the owned nodes. A patch reads and writes only its own.
     shown: I32  # Of owned nodes and ghosts, when the round began.
 
@@ -43,7 +45,13 @@ class Search:
         self.floors, self._seed, graph = floors, seed, band.graph
         shown = copied(graph.halo.extend(band.blocks))
         self.view = View(
-            partition.k, band.adjacency, graph.node_weights, band.anchors, band.blocks, shown
+            partition.k,
+            band.adjacency,
+            graph.node_weights,
+            band.anchors,
+            partition.distances,
+            band.blocks,
+            shown,
         )
         self.shares = share_out(band, shown, partition.k)
 
@@ -88,6 +96,7 @@ def _sum_costs(patch: Part, view: View) -> int:
         own = view.shown[node]
         for arc in arcs_of(graph.offsets, node):
             head = graph.neighbours[arc]
-            cost += load(graph.weights, arc) * (view.shown[head] != own) << (head < view.k)
+            weight = load(graph.weights, arc)
+            cost += edge_cost(view.distances, weight, own, view.shown[head]) << (head < view.k)
         cost -= 2 * anchor_gain(view.anchors, signed(node), -1, own)
     return cost

@@ -6,15 +6,22 @@ import math
 import numpy as np
 import pytest
 import samples
+import scipy.sparse as sp
 from jobs import dmgp as command
-from oracles import assert_all_equal, csr_of, cut_of, gathered, limit_of, pieces_per_block
+from oracles import assert_all_equal, csr_of, cut_of, gathered, limit_of, pieces_per_block, slice_of
 
 import dmgp
+from dmgp.blocks.balance import Balance
 from dmgp.blocks.hierarchy import Hierarchy
+from dmgp.graph.distributed import Graph
+from dmgp.multilevel.policy import Policy
+from dmgp.multilevel.start import Start
+from dmgp.settings import Settings
 
 MESH = samples.mesh(1500)[0]
 N = MESH.shape[0]
 NODES = np.arange(N)
+UNEVEN = [1, 0, 0, 0, 1, 1, 1, 1, 0, 0, 1, 1]
 
 
 def run(comm, k, matrix=MESH, node_weights=None, **given):
@@ -72,14 +79,69 @@ def test_hosts_are_cut_as_if_alone(comm, k):
     assert report["mapping_cost"] == np.polyval(report["level_cuts"], 10)
 
 
-def test_annealing_gains_what_it_says(comm, monkeypatch):
-    graph = samples.random_graph(1200, 4000)
-    report = run(comm, (3, 2, 2), graph, distances=[4, 3, 2])[1]
-    monkeypatch.setattr("dmgp.refinement.borders.distances.anneal_distances", lambda *_, **__: 0)
-    plain = run(comm, (3, 2, 2), graph, distances=[4, 3, 2])[1]
-    step = report["levels"][0]["steps"][-1]
-    assert step["step"] == "distances" and step["gain"] > 0
-    assert plain["mapping_cost"] - report["mapping_cost"] == pytest.approx(2 * step["gain"], abs=1)
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    "given",
+    [
+        {},
+        {"balance": ["nodes", "edges"]},
+        {"initial": np.arange(2400) % 12, "targets": UNEVEN, "sweeps": 0},
+    ],
+    ids=["in lanes", "listed", "anchored"],
+)
+def test_a_network_finds_its_groups_on_every_level(on_ranks, given, monkeypatch):
+    """A node draws three neighbours from its group, two from its host and one from all."""
+    monkeypatch.setattr(Policy, "difficulty", 0)  # Or so small a graph would be annealed whole.
+    random, nodes = np.random.default_rng(1), np.arange(2400).repeat(6)
+    spans = np.tile([200, 200, 200, 800, 800, 2400], 2400)
+    others = nodes // spans * spans + random.integers(0, spans)
+    graph = sp.csr_array((nodes != others, (nodes, others)), (2400, 2400))
+    graph = sp.csr_array((graph + graph.T) > 0, dtype=int)
+    results = on_ranks(lambda comm: run(comm, (3, 2, 2), graph, **given))
+    assert_all_equal([blocks for blocks, _ in results])
+    report = results[0][1]
+    assert "auction" in [step["step"] for step in report["levels"][0]["steps"]]
+    planted = np.polyval(level_cuts(graph, np.arange(2400) // 200, (3, 2, 2)), 10)
+    assert "initial" in given or report["mapping_cost"] <= 1.05 * planted
+
+
+def test_halving_finishes_a_level_before_the_next():
+    balance = Balance.of(30, np.array([300]), Settings())
+    balance = Hierarchy((3, 5, 2), (8, 4, 2)).applied_to(balance, 1000)
+    assert balance.counts == (1, 2, 3, 6, 12, 15, 30)
+    assert balance.borders(3).tolist() == [0, 4, 10, 14, 20, 24, 30]
+    surcharges = [balance.distances_at(depth).surcharges.tolist() for depth in (2, 3, 6)]
+    assert surcharges == [[], [1], [2, 1]]
+    assert balance.of_blocks(np.arange(9, 13)).counts == (1, 2, 3, 4)
+
+
+def test_costs_and_gains_count_the_distances(comm):
+    matrix, levels = samples.random_graph(60, 150), (2, 3, 2)
+    balance = Balance.of(12, np.array([60]), Settings())
+    balance = Hierarchy(levels, (100, 10, 1)).applied_to(balance, matrix.sum())
+    blocks = np.random.default_rng(1).integers(0, 12, 60).astype(np.int32)
+    partition = Start().partition(
+        Graph(slice_of(comm, matrix)), blocks, balance, balance.depth, 0, 0
+    )
+
+    def cost_with(node, block):
+        return np.polyval(
+            level_cuts(matrix, np.where(NODES[:60] == node, block, blocks), levels), 10
+        )
+
+    assert partition.cost() == cost_with(-1, 0) and partition.cut() == cut_of(matrix, blocks)
+    moves = partition.boundary()
+    assert len(moves.nodes) > 50
+    for node, target, gain in zip(*moves, strict=True):
+        others = set(blocks[matrix[[node]].indices]) - {blocks[node]}
+        best = min(cost_with(node, block) for block in others)
+        assert cost_with(node, target) == best == partition.cost() - gain
+
+
+@pytest.mark.parametrize("distances", [(1e15, 1, 1e-15), (1.02, 1.01, 1)])
+def test_extreme_distances(comm, distances):
+    report = run(comm, (2, 2, 3), distances=distances)[1]
+    assert report["cut"] <= 1.2 * run(comm, 12)[1]["cut"]
 
 
 def test_levels_that_cost_the_same_are_one(comm):
@@ -111,7 +173,7 @@ def test_constraints_hold(comm, given):
 
 
 @pytest.mark.mpi
-def test_a_part_that_its_blocks_cannot_share_is_mended(on_ranks):
+def test_no_host_keeps_what_its_blocks_cannot_share(on_ranks):
     """A host gets three heavy nodes for two cores, or too few nodes."""
 
     def work(comm):
@@ -119,8 +181,6 @@ def test_a_part_that_its_blocks_cannot_share_is_mended(on_ranks):
         few = run(
             comm, (2, 6), samples.side_by_side(samples.clique(8), samples.clique(5)), epsilon=2
         )
-        for _, report in (heavy, few):
-            assert "mending" in [cycle["purpose"] for cycle in report["later_cycles"]]
         assert len(set(heavy[0][:4])) == 4 and len(set(few[0])) == 12
         return np.r_[heavy[0], few[0]]
 
