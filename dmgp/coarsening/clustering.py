@@ -23,6 +23,8 @@ TURNS = 6
 _RETRIES = 2
 # A hub has more than this many times the mean degree.
 _HUB_FACTOR = 8
+# Where ids follow a mesh, its neighbours are this near, and no direction is preferred.
+_NEAR_BITS = 15
 _EVERYWHERE = np.empty(0, np.int32)
 
 
@@ -85,6 +87,7 @@ def _singletons(
         changed=np.empty(graph.owned, bool),
         max_weight=max_weight,
         fill_shift=max(0, max_weight.bit_length() - FILL_RANGE_BITS),
+        distance_shift=max(_NEAR_BITS, graph.n.bit_length() - 6),
         size_penalty=size_penalty,
         strength=float(strength),
         seed=subseed(seed, "cluster"),

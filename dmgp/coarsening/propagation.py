@@ -63,6 +63,7 @@ class Clusters(NamedTuple):
     changed: Bools  # Whether its ghosts need its tag.
     max_weight: int
     fill_shift: int  # Scales weights down to the range of a tag.
+    distance_shift: int  # Ids that differ only in so many bits are equally near.
     size_penalty: bool
     strength: float
     seed: int
@@ -163,7 +164,8 @@ def _choose(
         label, connection, fill = tally.keys[place], tally.sums[place], fill_of(fills[place])
         rating = log_rating(connection, fill + own_fill, clusters.size_penalty)
         fits = (fill <= room) & (label != refusal) & (connection >= weak)
-        best = max(best, score_of(fits, rating, label, salt))
+        distance = abs(label - node) >> clusters.distance_shift
+        best = max(best, score_of(fits, rating, distance, label, salt))
     state[FAVOURITE] = label_scored(best, salt) if count else NONE
     return says_it_fits(best)
 

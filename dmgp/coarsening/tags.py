@@ -16,11 +16,14 @@ _MANTISSA_BITS = 3
 FILL_RANGE_BITS = 32
 _FILLS = np.array([code if code < 8 else (8 | code & 7) << (code >> 3) - 1 for code in range(256)])
 
-# A score makes one comparison out of three, of which the last breaks ties at random.
+# A score makes one comparison out of four. Of equally good clusters, one with a near id wins: it is
+# likely to be on the node's own rank, however many ranks there are. The last breaks ties at random.
 #
-#     | whether the node fits: 1 bit | the rating's logarithm: 18 bits | scrambled label: 44 bits |
-_FITS_BIT, _LABEL_BITS = 62, 44
-_LOGARITHM_SHIFT = 63 - (_FITS_BIT - _LABEL_BITS)
+#     | whether it fits: 1 bit | the rating's logarithm: 14 | nearness: 4 | scrambled label: 44 |
+_FITS_BIT, _RATING_BIT, _LABEL_BITS = 62, 48, 44
+_FARTHEST = 15
+# The logarithm has seven bits before its point, and seven of a float's 52 after it.
+_LOGARITHM_SHIFT = 45
 _ODD_NUMBER = 0x9E3779B97F5  # Multiplying by one permutes the labels.
 _INVERSE = pow(_ODD_NUMBER, -1, 1 << _LABEL_BITS)
 
@@ -53,14 +56,15 @@ def log_rating(connection: int, joint_fill: int, size_penalty: bool) -> int:
 
     A float's bits are close to its logarithm, so subtracting divides, and halving takes the root.
     """
-    penalty = size_penalty * float_bits(joint_fill + 1.0) >> 1
-    return float_bits(connection + 2.0**-20) - penalty
+    penalty = size_penalty * (float_bits(joint_fill + 1.0) - float_bits(1.0)) >> 1
+    return float_bits(connection + 2.0**-20) - float_bits(2.0**-40) - penalty >> _LOGARITHM_SHIFT
 
 
 @inline
-def score_of(fits: bool, rating: int, label: int, salt: int) -> int:
-    scrambled = (label + salt) * _ODD_NUMBER & (1 << _LABEL_BITS) - 1
-    return signed(fits) << _FITS_BIT | rating >> _LOGARITHM_SHIFT << _LABEL_BITS | scrambled
+def score_of(fits: bool, rating: int, distance: int, label: int, salt: int) -> int:
+    score = signed(fits) << _FITS_BIT | rating << _RATING_BIT
+    score |= max(_FARTHEST - distance, 0) << _LABEL_BITS
+    return score | (label + salt) * _ODD_NUMBER & (1 << _LABEL_BITS) - 1
 
 
 @inline

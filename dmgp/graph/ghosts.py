@@ -12,7 +12,7 @@ from dmgp.jit.kernels import inline
 from dmgp.jit.native import atomic_or
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.threads import Parts, even_parts, in_parallel, part_count
-from dmgp.jit.vectors import filled
+from dmgp.jit.vectors import copied, filled
 
 MAX_LOCAL_NODES = 2**31 - 1
 # A bitmap over all ids takes n/4 bytes with its index. With up to this many ids for each arc that
@@ -22,62 +22,37 @@ BITMAP_IDS_PER_ARC = 64
 _SORTED_AT_ONCE = 1 << 16
 
 
-class Ghosts:
-    """The other ranks' nodes that a slice's arcs lead to.
+def localize(rows: Slice) -> tuple[U32, Array]:
+    """Return the neighbours as local ids, and the ghosts' global ids in ascending order.
 
-    Both ways to localise overwrite the slice's neighbours where those have 32 bits.
+    The slice's neighbours are overwritten where they have 32 bits.
     """
-
-    def __init__(self, rows: Slice) -> None:
-        _check_local_count(rows.owned)
-        self._rows, self._ids = rows, column(rows.neighbours)
-        self._index: I64Table | None = None
-        self._by_arcs = even_parts(len(rows.neighbours), len(rows.neighbours) // 4)
-        self._starts = np.zeros(1, np.int64)  # Of each part's leaving arcs, or else of its ghosts.
-        if rows.owned < rows.n:
-            leaving = _count_leaving(self._by_arcs, self._ids, rows.first, rows.owned)
-            self._starts = offsets_of(leaving)
-            if rows.n <= BITMAP_IDS_PER_ARC * self.most:
-                self._mark()
-
-    @property
-    def most(self) -> int:
-        """Their number, or a bound on it if they are few."""
-        return self._starts.item(-1)
-
-    def localize(self) -> tuple[U32, Array]:
-        """Return the neighbours as local ids, and the ghosts' global ids in ascending order."""
-        rows, ids, starts = self._rows, self._rows.neighbours, self._starts
-        if rows.owned == rows.n:
-            return self.rotated(), np.empty(0, np.int64)
-        local, own, heads = _room_for(ids), (rows.first, rows.owned), np.empty(self.most, ids.dtype)
-        if self._index is None:
-            arcs = np.empty(self.most, np.int64)
-            _localize_own(self._by_arcs, self._ids, *own, starts, local, arcs, column(heads))
-            return local, _localize_by_sorting(rows, arcs, heads, local)
-        _check_local_count(rows.owned + self.most)
-        _number_ghosts(self._by_words, rows.owned, starts, self._index, column(heads))
-        _rank_in_bitmap(self._by_arcs, self._ids, *own, self._index, local)
-        return local, heads
-
-    def rotated(self) -> U32:
-        """The neighbours as local ids, if all nodes get one: the global id less `first`, mod n."""
-        rows, local = self._rows, _room_for(self._rows.neighbours)
-        if rows.first or local is not rows.neighbours:
-            _rotate(self._by_arcs, self._ids, rows.first, rows.n, local)
-        return local
-
-    def _mark(self) -> None:
-        """A row for every 64 ids: a bit for each ghost, and room for the first one's local id."""
-        rows = self._rows
-        self._index = index = filled((rows.n // 64 + 1, 2), 0, np.int64)
-        self._by_words = even_parts(len(index), 8 * len(index))
-        _mark(self._by_arcs, self._ids, len(self._by_arcs) > 1, index.ravel())
-        self._starts = offsets_of(_unmark_own(self._by_words, rows.first, rows.owned, index))
+    ids, owned = rows.neighbours, rows.owned
+    _check_local_count(owned)
+    if owned == rows.n:
+        return ids if ids.dtype == np.uint32 else copied(ids, np.uint32), np.empty(0, np.int64)
+    local = ids if ids.dtype == np.uint32 else np.empty(len(ids), np.uint32)
+    parts = even_parts(len(ids), len(ids) // 4)
+    starts = offsets_of(_count_leaving(parts, column(ids), rows.first, owned))
+    if rows.n <= BITMAP_IDS_PER_ARC * starts[-1]:
+        return local, _localize_by_bitmap(rows, local)
+    arcs, heads = np.empty(starts[-1], np.int64), np.empty(starts[-1], ids.dtype)
+    _localize_own(parts, column(ids), rows.first, owned, starts, local, arcs, column(heads))
+    return local, _localize_by_sorting(rows, arcs, heads, local)
 
 
-def _room_for(ids: Array) -> U32:
-    return ids if ids.dtype == np.uint32 else np.empty(len(ids), np.uint32)
+def _localize_by_bitmap(rows: Slice, local: U32) -> Array:
+    ids, first, owned = column(rows.neighbours), rows.first, rows.owned
+    # A row for every 64 ids: a bit for each that is a ghost, and the local id of the first such.
+    index, by_arcs = filled((rows.n // 64 + 1, 2), 0, np.int64), even_parts(len(local))
+    _mark(by_arcs, ids, len(by_arcs) > 1, index.ravel())
+    by_words = even_parts(len(index), 8 * len(index))
+    starts = offsets_of(_unmark_own(by_words, first, owned, index))
+    _check_local_count(owned + starts[-1])
+    ghost_ids = np.empty(starts[-1], rows.neighbours.dtype)
+    _number_ghosts(by_words, owned, starts, index, column(ghost_ids))
+    _rank_in_bitmap(by_arcs, ids, first, owned, index, local)
+    return ghost_ids
 
 
 def _localize_by_sorting(rows: Slice, arcs: I64, heads: Array, local: U32) -> Array:
@@ -127,13 +102,6 @@ def _count_leaving(part: Part, ids: Column, first: int, owned: int) -> int:
     for arc in items_of(part):
         count += not _is_own(load(ids, arc), first, owned)
     return count
-
-
-@parallel
-def _rotate(part: Part, ids: Column, first: int, n: int, local: U32) -> None:
-    for arc in items_of(part):
-        node = load(ids, arc)
-        local[arc] = node - first + n * (node < first)
 
 
 @parallel
