@@ -186,8 +186,8 @@ class Partition:
     def move(self, moves: Moves) -> None:
         graph = self.graph
         # A needless rating changes nothing, and marking costs more once it would hit nearly all.
-        hits_nearly_all = len(moves.nodes) * 2 * graph.m > 2 * graph.n * graph.owned
-        if hits_nearly_all and graph.adjacency.scattered and not self._all_stale:
+        hits = len(moves.nodes) * 2 * graph.m / (graph.n * max(1, graph.owned))
+        if hits > (2 if graph.adjacency.scattered else 4) and not self._all_stale:
             self._forget_ratings()
             # Each rank decides this alone, so the others must still hear of its moves.
             fill(self.ratings.stale[graph.owned :], True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.graph.adjacency import arcs_of
-from dmgp.graph.ghosts import Ghosts
+from dmgp.graph.ghosts import localize
 from dmgp.graph.router import Router
 from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import I64, U32, I64Table, offsets_of
@@ -45,7 +45,7 @@ class Fire(NamedTuple):
 
 def burn_scores(rows: Slice, stop_chance: float, volume: float, weighted: bool, seed: int) -> I64:
     """Start fires until the scores sum to more than `volume` per edge. Collective."""
-    neighbours, ghosts = Ghosts(replace(rows, neighbours=rows.neighbours.copy())).localize()
+    neighbours, ghosts = localize(replace(rows, neighbours=rows.neighbours.copy()))
     lots = np.empty(0, np.int64)
     if weighted and rows.edge_weights is not None:
         lots = offsets_of(rows.edge_weights)

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from dmgp.graph.adjacency import Adjacency
-from dmgp.graph.ghosts import Ghosts, may_overflow
+from dmgp.graph.ghosts import expected_ghosts, localize, may_overflow, rotated
 from dmgp.graph.halo import FEW_GHOSTS, Halo
 from dmgp.graph.mirror import Mirror
 from dmgp.graph.slice import Share, Slice
-from dmgp.jit.arrays import F64, I64, Array, I64Table, offsets_of
+from dmgp.jit.arrays import F64, I64, U32, Array, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.threads import Parts, even_parts, row_parts
@@ -24,7 +24,7 @@ _STEPS_PER_NODE = 4
 # With a degree of this many times the mean, equally many nodes are no longer equal work.
 _SKEWED = 16
 # Ranks that have ghosts of this share of the others' nodes take them all.
-MIRRORED_SHARE = 0.3
+MIRRORED_SHARE = 0.35
 
 
 class Graph(Share):
@@ -32,32 +32,22 @@ class Graph(Share):
 
     # What each owned node adds to the volume for a block that it is sent to, up to 2¹². None is 1.
     send_sizes: I64 | None = None
-    halo: Halo | Mirror
 
     def __init__(self, rows: Slice) -> None:
         self.comm = comm = rows.comm
         self.ranges = rows.ranges
         self.offsets, self.edge_weights = rows.offsets, rows.edge_weights
         self.node_weights = rows.node_weights
-        checked = comm.agreed_errors if may_overflow(rows) else nullcontext
-        with checked():
-            ghosts = Ghosts(rows)
-
         weights, parts = column(self.edge_weights), row_parts(self.offsets, per_thread=1)
         sums = np.empty((len(parts), 2 + self.node_weights.shape[1]), np.int64)
         self.max_degree = max(
             _survey(parts, self.offsets, weights, self.node_weights, sums).tolist()
         )
-        totals = comm.sum(np.append(sums.sum(axis=0), (ghosts.most, ghosts.most > FEW_GHOSTS)))
+        ghosts = expected_ghosts(rows)
+        totals = comm.sum(np.append(sums.sum(axis=0), (ghosts, ghosts > FEW_GHOSTS)))
         self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
         self.total_node_weight: I64 = totals[2:-2]
-        is_dense = totals[-2] >= MIRRORED_SHARE * self.n * (comm.size - 1)
-        if comm.size == 1 or (is_dense and not may_overflow(rows)):
-            self.neighbours, self.halo = ghosts.rotated(), Mirror(comm, self.ranges)
-        else:
-            with checked():
-                self.neighbours, ghost_ids = ghosts.localize()
-            self.halo = Halo(comm, self.ranges, ghost_ids, is_thin=not totals[-1])
+        self.neighbours, self.halo = _with_halo(rows, ghosts=totals[-2], is_thin=not totals[-1])
         del rows.neighbours
         self.ghosts = self.halo.ghosts
         self.adjacency = Adjacency(
@@ -108,6 +98,18 @@ class Graph(Share):
         middle_arcs = (self.offsets[nodes] + self.offsets[nodes + 1]) // 2
         distances = np.abs(self.neighbours.take(middle_arcs, mode="clip") - nodes)
         return bool(np.mean(distances > _NEARBY) > 0.25)
+
+
+def _with_halo(rows: Slice, ghosts: int, *, is_thin: bool) -> tuple[U32, Halo | Mirror]:
+    """The neighbours in local ids, and their halo. All ranks have about so many `ghosts`."""
+    comm = rows.comm
+    if ghosts >= MIRRORED_SHARE * rows.n * (comm.size - 1) and not may_overflow(rows):
+        return rotated(rows), Mirror(comm, rows.ranges)
+    with comm.agreed_errors() if may_overflow(rows) else nullcontext():
+        neighbours, ghost_ids = localize(rows)
+    if comm.size == 1:
+        return neighbours, Mirror(comm, rows.ranges)
+    return neighbours, Halo(comm, rows.ranges, ghost_ids, is_thin=is_thin)
 
 
 @parallel

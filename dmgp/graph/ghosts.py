@@ -12,7 +12,7 @@ from dmgp.jit.kernels import inline
 from dmgp.jit.native import atomic_or
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.threads import Parts, even_parts, in_parallel, part_count
-from dmgp.jit.vectors import copied, filled
+from dmgp.jit.vectors import filled
 
 MAX_LOCAL_NODES = 2**31 - 1
 # A bitmap over all ids takes n/4 bytes with its index. With up to this many ids for each arc that
@@ -20,6 +20,29 @@ MAX_LOCAL_NODES = 2**31 - 1
 BITMAP_IDS_PER_ARC = 64
 # Sorting is fastest while the ids fit into the cache.
 _SORTED_AT_ONCE = 1 << 16
+_SAMPLED_ARCS, _ID_RANGES = 1024, 256
+
+
+def expected_ghosts(rows: Slice) -> int:
+    """About how many a rank has: no more than the arcs that leave it, or the ids that they span."""
+    if rows.owned == rows.n:
+        return 0
+    step, width = len(rows.neighbours) // _SAMPLED_ARCS + 1, rows.n // _ID_RANGES + 1
+    heads = rows.neighbours[::step].astype(np.int64)
+    leaving = heads[(heads < rows.first) | (heads >= rows.first + rows.owned)]
+    return min(step * len(leaving), width * int(np.count_nonzero(np.bincount(leaving // width))))
+
+
+def rotated(rows: Slice) -> U32:
+    """The neighbours as local ids, if every node gets one: its global id less `first`, mod n.
+
+    They are overwritten as by `localize`.
+    """
+    ids = rows.neighbours
+    local = ids if ids.dtype == np.uint32 else np.empty(len(ids), np.uint32)
+    if rows.first or local is not ids:
+        _rotate(even_parts(len(ids), len(ids) // 4), column(ids), rows.first, rows.n, local)
+    return local
 
 
 def localize(rows: Slice) -> tuple[U32, Array]:
@@ -30,7 +53,7 @@ def localize(rows: Slice) -> tuple[U32, Array]:
     ids, owned = rows.neighbours, rows.owned
     _check_local_count(owned)
     if owned == rows.n:
-        return ids if ids.dtype == np.uint32 else copied(ids, np.uint32), np.empty(0, np.int64)
+        return rotated(rows), np.empty(0, np.int64)
     local = ids if ids.dtype == np.uint32 else np.empty(len(ids), np.uint32)
     parts = even_parts(len(ids), len(ids) // 4)
     starts = offsets_of(_count_leaving(parts, column(ids), rows.first, owned))
@@ -102,6 +125,13 @@ def _count_leaving(part: Part, ids: Column, first: int, owned: int) -> int:
     for arc in items_of(part):
         count += not _is_own(load(ids, arc), first, owned)
     return count
+
+
+@parallel
+def _rotate(part: Part, ids: Column, first: int, n: int, local: U32) -> None:
+    for arc in items_of(part):
+        node = load(ids, arc)
+        local[arc] = node - first + n * (node < first)
 
 
 @parallel

@@ -346,7 +346,7 @@ class Policy:
 
         # With a smaller cut, visiting only the boundary is cheaper than an auction, which visits
         # every node. With fewer nodes, the bids of one turn say too little about the demand.
-        is_cut = level.cut_share > min(0.15, 0.02 * level.k) and level.n >= max(2000, 64 * level.k)
+        is_cut = level.cut_share > min(0.15, 0.02 * level.k) and level.n >= max(1000, 64 * level.k)
         if before_smoothing or not (is_cut and settings.auction and settings.auction_rounds):
             return steps
         # Where most edges are cut, coarse levels say little, and hidden groups take 6 rounds.
