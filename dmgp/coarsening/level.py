@@ -98,7 +98,7 @@ class Coarsener:
         coarse_of = numbering.coarse_of
         del numbering
         with self.progress.timed("distribution"):
-            ranks = 1 if n <= plan.root_nodes else self._ranks_for(n, m, graph.comm.size)
+            ranks = 1 if n <= plan.root_nodes else self._ranks_for(n, m, graph)
             size = LevelSize(n, m, contracted, ranks)
             coarse, ranges = _gather(rows, size.ranks)
         return CoarseLevel(coarse, size, graph.comm, ranges, coarse_of)
@@ -122,9 +122,11 @@ class Coarsener:
             del rows
             sieve = None
 
-    def _ranks_for(self, n: int, m: int, available: int) -> int:
-        busy = (2 * m + NODE_LOAD * n) // self.settings.min_rank_load
-        return min(available, busy) if busy >= _FEWEST_BUSY_RANKS else 1
+    def _ranks_for(self, n: int, m: int, finer: Graph) -> int:
+        """A rank needs work for each of its threads, or its steps take longer than that work."""
+        load, ranks = 2 * m + NODE_LOAD * n, finer.comm.size
+        busy = load * ranks // (self.settings.min_rank_load * finer.threads)
+        return min(ranks, busy) if busy >= _FEWEST_BUSY_RANKS else 1
 
 
 def _gather(rows: Slice, ranks: int) -> tuple[Graph | None, I64]:

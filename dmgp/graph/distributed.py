@@ -14,7 +14,7 @@ from dmgp.graph.slice import Share, Slice
 from dmgp.jit.arrays import F64, I64, U32, Array, I64Table, offsets_of
 from dmgp.jit.column import Column, column, load
 from dmgp.jit.parallel import Part, items_of, parallel
-from dmgp.jit.threads import Parts, even_parts, row_parts
+from dmgp.jit.threads import Parts, even_parts, row_parts, thread_count
 
 # Values of nodes whose local ids differ by less than this tend to be in a near cache.
 _NEARBY = 1 << 15
@@ -44,10 +44,12 @@ class Graph(Share):
             _survey(parts, self.offsets, weights, self.node_weights, sums).tolist()
         )
         ghosts = expected_ghosts(rows)
-        totals = comm.sum(np.append(sums.sum(axis=0), (ghosts, ghosts > FEW_GHOSTS)))
+        counts = ghosts, ghosts > FEW_GHOSTS, thread_count()
+        totals = comm.sum(np.append(sums.sum(axis=0), counts))
         self.m, self.total_edge_weight = (totals[:2] // 2).tolist()
-        self.total_node_weight: I64 = totals[2:-2]
-        self.neighbours, self.halo = _with_halo(rows, ghosts=totals[-2], is_thin=not totals[-1])
+        self.total_node_weight: I64 = totals[2:-3]
+        ghosts, thick, self.threads = totals[-3:].tolist()  # Of all ranks together.
+        self.neighbours, self.halo = _with_halo(rows, ghosts, is_thin=not thick)
         del rows.neighbours
         self.ghosts = self.halo.ghosts
         self.adjacency = Adjacency(
