@@ -10,7 +10,7 @@ from dmgp.jit.arrays import I32, I64, U32, Array, offsets_of
 from dmgp.jit.column import Column, column, load, store
 from dmgp.jit.gaps import copy_runs
 from dmgp.jit.grouping import group_by
-from dmgp.jit.intrinsics import unsigned
+from dmgp.jit.intrinsics import signed, unsigned
 from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel
 from dmgp.jit.threads import even_parts
@@ -108,6 +108,7 @@ def _is_kept(groups: I32, tail: int, head: int) -> bool:
 def _count_arcs(part: Part, graph: Adjacency, groups: I32, nodes: I64, degrees: I64) -> None:
     for item in items_of(part):
         node = nodes[item]
+        prefetch_rows(graph, nodes, signed(item))
         degrees[item] = degree_of(graph.offsets, node)
         if groups.size:
             for arc in arcs_of(graph.offsets, node):

@@ -69,6 +69,14 @@ class Policy:
         return _clipped(math.log(size, 4)) * (self.smooths and not self.settings.min_cuts)
 
     @cached_property
+    def _is_crowded(self) -> bool:
+        """Whether a large input has such small blocks that the bands hold most of its nodes.
+
+        Each level then melts the last one's borders, so the coarse ones need little care.
+        """
+        return 1 << 20 <= self.input.n < self.input.k << 12
+
+    @cached_property
     def difficulty(self) -> float:
         """From 0 to 1: how hard the bounds are to meet, so that small levels need balancing."""
         if self.input.kinds > 1 or self.input.has_given_blocks or self.settings.connected:
@@ -372,8 +380,10 @@ class Policy:
             if self._has_room(level) and not (is_wide or self._borrowed_slack(level)):
                 fading = _clipped(self._cut_edges(level) / 0.015 - 1)
                 usual = replace(usual, sweeps=round(sweeps * fading))
+        elif level.number and self._is_crowded and not is_wide:
+            usual = replace(usual, depth=0, sweeps=sweeps // 2)
         steps: Plan = [usual] * max(1, self.settings.min_cuts)
-        steps += [usual] * (self.is_lattice and level.number == 0 and not is_wide)
+        steps += [usual] * (self.is_lattice and not (level.number or is_wide or self._is_crowded))
         # Few blocks have long faces, whose tilt takes annealing and several bands to remove.
         if usual.min_cuts == 2 and level.number == 0 and level.k <= 4:
             steps += [replace(usual, sweeps=sweeps)] * 2

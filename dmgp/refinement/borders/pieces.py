@@ -9,7 +9,7 @@ from dmgp.blocks.gain import Connections, anchor_gain, clear, connect, new_conne
 from dmgp.graph.adjacency import arcs_of
 from dmgp.jit.arrays import I32, I64, Bools
 from dmgp.jit.column import load
-from dmgp.jit.intrinsics import signed
+from dmgp.jit.intrinsics import signed, unsigned
 from dmgp.jit.kernels import inline, routine
 from dmgp.jit.parallel import Part, parallel, scratch
 from dmgp.refinement.borders.search import View, block_of, is_in
@@ -34,7 +34,7 @@ class Piece(NamedTuple):
 @inline
 def new_piece(patch: Part, view: View) -> Piece:
     size, weights = patch.stop - patch.start, scratch(patch, view.weights.shape[1], np.int64)
-    return Piece(scratch(patch, size, np.int32), scratch(patch, size, np.bool_), weights)
+    return Piece(scratch(patch, size + 1, np.int32), scratch(patch, size, np.bool_), weights)
 
 
 @routine
@@ -49,11 +49,12 @@ def collect(patch: Part, view: View, piece: Piece, start: int) -> tuple[int, boo
         node, done = piece.nodes[done], done + 1
         for arc in arcs_of(graph.offsets, node):
             neighbour = signed(graph.neighbours[arc])
-            if not is_in(patch, neighbour):
-                is_closed &= view.shown[neighbour] != own
-            elif piece.is_waiting[neighbour - patch.start] & (view.blocks[neighbour] == own):
-                piece.nodes[count], piece.is_waiting[neighbour - patch.start] = neighbour, False
-                count += 1
+            is_near, is_alike = is_in(patch, neighbour), block_of(patch, view, neighbour) == own
+            place = unsigned(is_near * (neighbour - patch.start))
+            joins = is_near & is_alike & piece.is_waiting[place]
+            piece.nodes[unsigned(count)] = neighbour
+            piece.is_waiting[place] ^= joins
+            count, is_closed = count + joins, is_closed & (is_near | ~is_alike)
     for kind in range(view.weights.shape[1]):
         piece.weights[kind] = 0
         for node in piece.nodes[:count]:
@@ -88,9 +89,9 @@ def absorb_strays(patch: Part, view: View, round: Round) -> None:
     """Hand each piece that lies wholly in the patch to a neighbour. Floors keep the bodies."""
     budget, piece = open_budget(patch, round), new_piece(patch, view)
     connections = new_connections(patch, view.k)
-    for place in range(len(piece.nodes)):
+    for place in range(len(piece.is_waiting)):
         piece.is_waiting[place] = True
-    for place in range(len(piece.nodes)):
+    for place in range(len(piece.is_waiting)):
         if piece.is_waiting[place]:
             count, is_closed = collect(patch, view, piece, patch.start + place)
             if is_closed:
