@@ -55,8 +55,9 @@ class Policy:
         """A structured mesh's best faces are flat, and meet at right angles. Coarse levels no
         longer show that, and would bend them into a foam. So their effort goes to the input level.
         """
-        is_plain = self.input.edge_spread < 1.2 and self.difficulty < 0.1 and not self.is_tight
-        return self.smooths and is_plain and self.input.square_share > 0.6
+        is_plain = self.input.edge_spread < 1.2 and self.difficulty < 0.1
+        has_slack = not self.is_tight or self.input.entries <= _LEAST_ENTRIES
+        return self.smooths and is_plain and has_slack and self.input.square_share > 0.6
 
     @cached_property
     def haste(self) -> float:
@@ -97,6 +98,9 @@ class Policy:
     def coarsening(self, level: Size) -> CoarseningPlan | None:
         """How to coarsen the level, or None if it is the coarsest."""
         if level.n <= self._root_nodes or self.input.k == 1:
+            return None
+        # Without slack a bent face stays bent. Bisecting a small lattice itself finds its lines.
+        if self.is_lattice and self.is_tight and not self.faces:
             return None
         # A wide face is cheap to close only where it has few nodes.
         if self.faces and not (self.most_neighbours and level.n > 800 * self.input.k):
@@ -252,10 +256,10 @@ class Policy:
             self.input.has_given_blocks or self.faces or self.settings.connected
         )
         has_hosts = k > self.input.part_counts[0] > 1
-        return self.smooths and is_free and has_hosts and number <= 1
+        return self.smooths and is_free and has_hosts and number == 0
 
     def smoothing_of_hosts(self, hosts: LevelTraits) -> Plan:
-        return self._smoothings(hosts, melts=False)
+        return self._smoothings(hosts, melts=False)[:1]
 
     def ending(self, level: LevelTraits) -> Plan:
         """What the input level gets last, to meet every constraint."""

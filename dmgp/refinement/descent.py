@@ -87,7 +87,7 @@ def _add_up_parts(market: Market, descent: Descent, nodes: I64, sums: I64) -> No
         total = sums[(k + parent) * LANES :]
         for child in range(descent.children[parent, 0], descent.children[parent, 1]):
             own = sums[child * LANES :]
-            for lane in range(LANES):
+            for lane in range(unsigned(len(nodes))):  # A constant count would not be vectorised.
                 total[lane] += own[lane]
     for lane, node in enumerate(nodes[: len(anchors.homes)]):
         for level, place in enumerate(descent.places[:, anchors.homes[node]]):

@@ -31,6 +31,13 @@ def test_a_box_is_cut_nearly_as_by_its_plain_tiling(comm):
     assert np.mean(cuts) <= 1.15 * 9 * 40 * 40
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_channel_without_slack_is_cut_straight(comm, seed):
+    """Each of the 7 cuts needs at most one step."""
+    matrix, _ = samples.shuffled_grid(37, 410)
+    assert partition_on(comm, matrix, 8, epsilon=0.01, seed=seed)[1]["cut"] <= 7 * 38
+
+
 def test_columns_stay_whole(comm):
     matrix = weighted_by_axis((36, 36, 12), (1, 1, 500))
     assert partition_on(comm, matrix, 9)[1]["cut"] <= 1.1 * 4 * 36 * 12
