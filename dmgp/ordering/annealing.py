@@ -20,7 +20,7 @@ from dmgp.ordering.sides import SEPARATOR, Effort, cost_of_loads
 # So many steps in a row go to the same side, which lets a layer peel off.
 _STEPS_PER_TURN = 8
 # A separator with more than this share of the weight gets fewer steps, so all take linear time.
-_NARROW = 0.05
+_NARROW, _MOST_PROGRESS = 0.1, 1 / (2 * _STEPS_PER_TURN)
 # The weight of a side beyond its limit is worth this much less with every step.
 _DISCOUNT = 0.8
 
@@ -32,16 +32,15 @@ def anneal(graph: Graph, sides: U8, effort: Effort, seed: int) -> U8:
     best, kept = cost_of_loads(loads, effort.max_share), sides
     sides, weights = halo.extend(sides.copy()), halo.extend(graph.node_weights[:, 0].copy())
     changes, mean = np.zeros(graph.local, bool), int(loads.sum()) / graph.n
-    affordable = min(1, _NARROW * int(loads.sum()) / max(1, loads.item(SEPARATOR)))
-    steps = max(2 * _STEPS_PER_TURN, int(affordable * effort.patience))
-    for step in range(steps):
+    step, progress = 0, 0.0
+    while progress < 1:
         target, members = step // _STEPS_PER_TURN % 2, positions_of(sides[:owned], SEPARATOR)
         # What a unit of weight on each side is worth, by the slope of the separator's cost.
         discounts = np.where(
             loads[:SEPARATOR] > effort.max_share * loads.sum(), _DISCOUNT * discounts, 1
         )
         worths = discounts * (1 + loads[SEPARATOR] / (loads[:SEPARATOR] + mean))
-        parts, heat = graph.parts_of(members), mean * (1 - step / steps)
+        parts, heat = graph.parts_of(members), mean * (1 - progress)
         rules = target, worths, heat, subseed(seed, step)
         _choose(parts, graph.adjacency, sides, weights, members, *rules, changes)
         halo.hand_over(changes)
@@ -55,6 +54,8 @@ def anneal(graph: Graph, sides: U8, effort: Effort, seed: int) -> U8:
         loads[[target, 1 - target, SEPARATOR]] += left, -pulled, pulled - left
         if (now := cost_of_loads(loads, effort.max_share)) < best:
             best, kept = now, sides[:owned].copy()
+        work = max(1, loads.item(SEPARATOR) / (_NARROW * int(loads.sum())))
+        step, progress = step + 1, progress + min(work / effort.patience, _MOST_PROGRESS)
     return kept
 
 
