@@ -53,6 +53,15 @@ def test_nodes_join_along_their_heaviest_edge(on_ranks):
     assert np.array_equal(leaders[order[::2]], leaders[order[1::2]])
 
 
+def test_ties_go_to_near_ids_so_that_few_clusters_span_ranks(on_ranks, monkeypatch):
+    monkeypatch.setattr("dmgp.coarsening.clustering._NEAR_BITS", 0)
+    matrix = samples.random_graph(4000, 30_000)
+    results = on_ranks(lambda comm: leaders_on(comm, matrix, 100, size_penalty=True))
+    assert_all_equal(results)
+    members = np.flatnonzero(results[0] != np.arange(4000))
+    assert np.mean((members < 2000) != (results[0][members] < 2000)) < 0.25
+
+
 def test_isolated_nodes_cluster_only_with_each_other(on_ranks):
     matrix = samples.side_by_side(samples.star(600), samples.no_edges(900))
     (leaders,) = on_ranks(lambda comm: leaders_on(comm, matrix, 4), (3,))

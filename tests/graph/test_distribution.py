@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import samples
-from oracles import gathered, matrix_of, own, same_matrix, slice_of
+from oracles import gathered, matrix_of, own, same_matrix, slice_of, undirected
 from scipy.sparse.csgraph import connected_components
 
 from dmgp.graph.components import components
@@ -65,6 +65,13 @@ def test_ranks_that_see_most_nodes_get_all_in_few_messages(on_ranks):
         return comm.max(comm.traffic.messages - before)
 
     assert on_ranks(work, (5,)) == [3]
+
+
+def test_many_arcs_to_few_ghosts_do_not_mirror_a_level(on_ranks):
+    tails = np.arange(2000).repeat(150)
+    heads = tails + np.tile(np.arange(1, 151), 2000)
+    matrix = undirected(2150, tails, heads)
+    assert on_ranks(lambda comm: comm.max(Graph(slice_of(comm, matrix)).ghosts), (5,)) == [300]
 
 
 def test_redistribution_keeps_the_graph_and_evens_the_load(on_ranks):
