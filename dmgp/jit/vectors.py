@@ -1,4 +1,4 @@
-"""NumPy's plainest passes over long arrays, on all threads. A single thread just calls NumPy.
+"""NumPy's plainest passes over long arrays, on all threads. A single thread mostly calls NumPy.
 
 Arrays are contiguous, with entries of 1, 4 or 8 bytes. Where two widths differ, the entries must be
 integers that are not negative.
@@ -16,6 +16,7 @@ from dmgp.jit.threads import even_parts, part_count
 
 # This many entries of a pass in order cost one simple step.
 _ENTRIES_PER_STEP = 8
+_FEW_ROWS = 500
 
 
 class Cells(NamedTuple):
@@ -96,7 +97,8 @@ def take(source: Array, places: Array) -> Array:
 
 def put(target: Array, places: I64, source: Array) -> None:
     """Write entries or rows to these places, which must be distinct."""
-    if part_count(len(places)) == 1:
+    # NumPy puts the rows of a table ten times as slowly as entries.
+    if part_count(len(places)) == 1 and (source.ndim == 1 or len(places) < _FEW_ROWS):
         target[places] = source
     else:
         width = source.size // len(places)
