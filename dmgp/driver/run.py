@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -49,6 +49,25 @@ from dmgp.runtime.startup import PARTITIONING, load_kernels
 from dmgp.settings import Settings
 
 T = TypeVar("T")
+
+
+class _PerNode(NamedTuple):
+    """What the user has given for the nodes, besides the graph."""
+
+    initial: I32 | None
+    fixed: I32 | None
+    groups: I32 | None
+    send_sizes: I64 | None
+    migration: Migration | None
+
+    def moved(self, comm: Communicator, old: I64, new: I64) -> "_PerNode":
+        """From the owners of the old ranges to those of the new. Collective."""
+        initial, fixed, groups, send_sizes = (
+            each if each is None else move_values(comm, each, old, new) for each in self[:-1]
+        )
+        if migration := self.migration:
+            migration = migration._replace(sizes=move_values(comm, migration.sizes, old, new))
+        return _PerNode(initial, fixed, groups, send_sizes, migration)
 
 
 class Run:
@@ -105,7 +124,6 @@ class Run:
         send_sizes: I64 | None = None,
     ) -> None:
         """`migration`, in place of `move_costs`, and `send_sizes` cover the nodes that it reads."""
-        self._send_sizes = send_sizes
         with using_threads(self.threads):
             loaded = read_graph(self.comm, source, self.progress, node_weights)
             self.ids, self.names, self._ranges = loaded.ids, loaded.names, loaded.rows.ranges
@@ -119,7 +137,7 @@ class Run:
                     raise InputError("move_costs needs an initial partition")
                 migration = Migration(sizes)
             self._load_kernels()
-            self._on_shares(loaded, given, pinned, groups, migration)
+            self._on_shares(loaded, _PerNode(given, pinned, groups, send_sizes, migration))
 
     def for_caller(self, source: Any) -> tuple[I32, Array]:
         """The blocks and ids of the nodes that the caller holds."""
@@ -159,51 +177,30 @@ class Run:
         if workers is not self.comm:
             load_kernels(self.comm, self.progress, "dmgp.jit", "dmgp.graph.ownership")
 
-    def _on_shares(
-        self,
-        loaded: Loaded,
-        given: I32 | None,
-        fixed: I32 | None,
-        groups: I32 | None,
-        migration: Migration | None,
-    ) -> None:
+    def _on_shares(self, loaded: Loaded, per_node: _PerNode) -> None:
         """Hand each worker an equal share of the nodes, and take their blocks back."""
         comm, pools, progress = self.comm, self.pools, self.progress
         with progress.timed("partition"), progress.timed("distribution"):
             shares = _hand_over(loaded.rows, pools)
-            given, fixed, groups = (
-                each if each is None else move_values(comm, each, self._ranges, shares)
-                for each in (given, fixed, groups)
-            )
-            if migration is not None:
-                sizes = move_values(comm, migration.sizes, self._ranges, shares)
-                migration = migration._replace(sizes=sizes)
-            if self._send_sizes is not None:
-                self._send_sizes = move_values(comm, self._send_sizes, self._ranges, shares)
+            per_node = per_node.moved(comm, self._ranges, shares)
         blocks, self.outcome = np.empty(0, np.int32), {}
         with pools.lending():
             if workers := pools.workers:
-                blocks = self._partition(loaded, given, fixed, groups, migration)
+                blocks = self._partition(loaded, per_node)
         with progress.timed("partition"):
             self.blocks = move_values(comm, blocks, shares, self._ranges)
         if workers is not comm:
             self.outcome = comm.broadcast(self.outcome)
 
-    def _partition(
-        self,
-        loaded: Loaded,
-        given: I32 | None,
-        fixed: I32 | None,
-        groups: I32 | None,
-        migration: Migration | None,
-    ) -> I32:
+    def _partition(self, loaded: Loaded, per_node: _PerNode) -> I32:
         """The blocks of a worker's share. Collective among the workers."""
         settings, progress, rows = self.settings, self.progress, loaded.rows
+        given, fixed, groups, send_sizes, migration = per_node
         with progress.timed("partition"):
             with progress.timed("distribution"):
                 rows.node_weights = weights_to_balance(rows, settings)
                 graph = Graph(rows)
-                graph.send_sizes = self._send_sizes
+                graph.send_sizes = send_sizes
             scales = loaded.node_weight_scales
             balance = Balance.of(self.k, graph.total_node_weight, settings, scales)
             balance = self.hierarchy.applied_to(balance, graph.total_edge_weight)
