@@ -407,8 +407,9 @@ class Policy:
         sweeps *= max(1 / 2, self.settings.sweeps / Settings.sweeps)
         step = replace(self._repair(level), sweeps=int(sweeps), temperature=0.8, always=True)
         # An overload that is left to the input level would leave it in single nodes, not in clumps.
-        # A thin cut has few nodes that can leave at all.
-        if level.number and (level.n >= 300 * level.k or self._has_thin_cut(level)):
+        # A thin cut has few that can leave at all, so it starts as soon as a node fits the slack.
+        is_early = self._has_thin_cut(level) and level.slack * level.n >= level.k
+        if level.number and (level.n >= 300 * level.k or is_early):
             step = replace(step, closing_sweeps=30, is_exact=True)
         if attempt is None:
             return step
@@ -448,11 +449,11 @@ class Policy:
 
         Borrowed slack is dear to repay where a face cannot shift a little: at heavy edges, in a
         tree, or in a narrow pass. And the heaviest edges may be those of popular nodes, which say
-        least about the groups. Then the input level gains much, though few edges need be cut.
+        least about the groups. Then the input level gains much, and finds groups after all.
         """
-        if self.is_tight and cycle.ending_gain < -0.07:
+        if self.is_tight and min(cycle.gain, cycle.ending_gain) < -0.07:
             return "without borrowed slack", replace(self, may_borrow=False)
-        is_misled = cycle.is_sparsified and cycle.gain > max(0.3, cycle.cut_share)
+        is_misled = cycle.gain > 0.3 and cycle.modularity > 0.55
         if is_misled and self.settings.size_penalty and not self.input.has_given_blocks:
             # The backstop still keeps the work linear.
             settings = replace(self.settings, trigger_factor=self.input.m)

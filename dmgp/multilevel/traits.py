@@ -16,7 +16,7 @@ from dmgp.graph.adjacency import degree_of
 from dmgp.graph.distributed import Graph
 from dmgp.jit.arrays import I64, I64Table
 from dmgp.jit.column import Column, load
-from dmgp.jit.grouping import hand_in
+from dmgp.jit.grouping import hand_in, sum_by
 from dmgp.jit.intrinsics import log_ratio
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.jit.threads import even_parts
@@ -91,10 +91,10 @@ class FaceTraits:
 class CycleTraits:
     """How a cycle went on the input level. Gains are shares of the cost that it ended with."""
 
-    cut_share: float  # Of the edge weight.
     gain: float  # Of all steps.
     ending_gain: float  # Of those that meet the constraints at last. As a rule it is a loss.
-    is_sparsified: bool  # Whether the next level was.
+    # If the next level was sparsified: the blocks' modularity, over the most that k allows.
+    modularity: float
 
 
 def measure_input(graph: Graph, balance: Balance, start: Start) -> InputTraits:
@@ -154,8 +154,16 @@ def measure_cycle(
         for steps in (levels[0]["steps"], ending)
     )
     is_sparsified = any(level["m"] < level["m_before_sparsification"] for level in levels[:2])
-    cut_share = partition.cut() / max(1, partition.graph.total_edge_weight)
-    return CycleTraits(cut_share, gain, ending_gain, is_sparsified)
+    return CycleTraits(gain, ending_gain, _modularity(partition) if is_sparsified else 0)
+
+
+def _modularity(partition: Partition) -> float:
+    """The arcs of a block stand in for their weight, which would take a pass over all of them."""
+    graph = partition.graph
+    degrees = np.diff(graph.offsets).reshape(-1, 1)
+    arcs = graph.comm.sum(sum_by(partition.blocks, degrees, partition.k))[:, 0]
+    inside = 1 - partition.cut() / max(1, graph.total_edge_weight)
+    return (inside - math.fsum((arcs / (2 * graph.m)) ** 2)) / (1 - 1 / partition.k)
 
 
 def _edge_spread(graph: Graph) -> float:

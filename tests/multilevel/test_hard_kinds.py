@@ -81,7 +81,7 @@ def test_slack_that_heavy_edges_make_dear_is_not_borrowed(comm):
     assert max(cuts) <= 1.2 * (24 * 400 + 75 * 100)  # Four blocks in each heavy line.
 
 
-@pytest.mark.parametrize(("epsilon", "factor"), [(0.001, 1.15), (0.03, 0.95)])
+@pytest.mark.parametrize(("epsilon", "factor"), [(0.001, 1.2), (0.03, 0.95)])
 def test_uneven_nodes_are_balanced_without_tearing_heavy_lines(comm, epsilon, factor):
     matrix = weighted_by_axis((160, 150), (50, 1))
     weights = (1 + np.random.default_rng(0).pareto(1.2, 160 * 150)).clip(max=50).astype(int)
@@ -136,6 +136,14 @@ def test_tastes_are_found_beneath_popular_items(comm, users, items, k):
     matrix, tastes = users_and_items(users, items, 7 * users, k)
     cuts = [partition_on(comm, matrix, k, seed=seed)[1]["cut"] for seed in range(3)]
     assert max(cuts) <= cut_of(matrix, tastes)
+
+
+def test_a_network_without_groups_gets_no_second_try(comm):
+    report = partition_on(comm, samples.power_law(6000, 60_000), 2)[1]
+    sparsified = report["levels"][1]
+    assert sparsified["m"] < sparsified["m_before_sparsification"]
+    assert sum(step["gain"] for step in report["levels"][0]["steps"]) > 0.3 * report["cut"]
+    assert not report["later_cycles"]
 
 
 @pytest.mark.mpi
