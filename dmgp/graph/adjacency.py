@@ -66,10 +66,11 @@ def prefetch_rows(graph: Adjacency, nodes: I64, position: int) -> None:
     """While visiting nodes[position], load the rows of later nodes: offsets first, then arcs."""
     if position + 16 < len(nodes):
         prefetch(graph.offsets, nodes[unsigned(position + 16)])
-        start = graph.offsets[unsigned(nodes[unsigned(position + 8)])]
-        prefetch(graph.neighbours, start)
-        prefetch(graph.neighbours, start + 15)
-        preload(graph.weights, start)
+        node = nodes[unsigned(position + 8)]
+        start, last = graph.offsets[unsigned(node)], graph.offsets[unsigned(node + 1)] - 1
+        for arc in (start, min(start + 16, last), min(start + 32, last)):
+            prefetch(graph.neighbours, arc)
+            preload(graph.weights, arc)
 
 
 @inline

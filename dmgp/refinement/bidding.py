@@ -60,7 +60,7 @@ def enter_lane(
     """Its connection to block b goes to sums[b · lanes + lane]."""
     ratings, node, at = market.ratings, nodes[unsigned(position)], unsigned(nodes[position])
     prefetch_rows(graph, nodes, position)
-    prefetch(ratings.node_weights, nodes[unsigned(min(position + 16, len(nodes) - 1))])
+    _prefetch_weight(ratings, nodes, position, len(nodes))
     for arc in arcs_of(graph.offsets, node):
         prefetch_beyond(graph, arc, ratings.few_blocks)
         block = ratings.few_blocks[graph.neighbours[arc]]
@@ -71,6 +71,12 @@ def enter_lane(
     lanes[WEIGHT + lane] = single_bits(np.float32(ratings.node_weights[at, 0]))
     lanes[LUCK + lane] = random_bits(market.seed, graph.first + node)
     lanes[FIRST_KEY + lane] = lanes[SECOND_KEY + lane] = 0
+
+
+@inline
+def _prefetch_weight(ratings: Ratings, nodes: I64, position: int, stop: int) -> None:
+    later = nodes[unsigned(min(signed(position) + 64, stop - 1))]
+    prefetch(ratings.node_weights, later * ratings.node_weights.shape[1])
 
 
 @inline
@@ -165,6 +171,7 @@ def award(
     """From the part's start, list the bidders that move at the new prices; count them."""
     count = part.start
     for position in items_of(part):
+        _prefetch_weight(ratings, bids.nodes, position, part.stop)
         node, margin = bids.nodes[position], float(bids.margins[position])
         first, second = bids.firsts[position], bids.seconds[position]
         at, yields = unsigned(count), margin < rise_of(ratings, node, changes, first, second)
@@ -196,6 +203,7 @@ def _hand_in_flows(part: Part, ratings: Ratings, moves: Moves, stop: int, flows:
     own, kinds = scratch(part, flows.shape[1], np.int64), ratings.node_weights.shape[1]
     for kind in range(kinds):
         for move in range(unsigned(part.start), unsigned(stop)):
+            _prefetch_weight(ratings, moves.nodes, move, stop)
             node = moves.nodes[move]
             weight = ratings.node_weights[unsigned(node), kind]
             own[unsigned(2 * (moves.targets[move] * kinds + kind) + ARRIVING)] += weight
