@@ -206,10 +206,8 @@ def _choose_by_distance(
             weight -= anchors.weights[node]
         add_to_parts(distances, by_part, block, weight)
         total += weight
-    staying, scramble = (
-        saving(distances, by_part, own),
-        random_bits(ratings.seed, graph.first + node),
-    )
+    staying = saving(distances, by_part, own)
+    scramble = random_bits(ratings.seed, graph.first + node)
     best, target = (0, 0), NO_BLOCK
     for each in listed:
         block = signed(each)
@@ -221,7 +219,10 @@ def _choose_by_distance(
         ):
             best, target = offer, block
     if room is None:
-        ratings.surcharges[node] = np.rint(total * distances.surcharges.sum() - staying)
+        paid = 0.0
+        for level, amount in enumerate(distances.surcharges):
+            paid += amount * (total - by_part[distances.parts[level, own]])
+        ratings.surcharges[node] = np.rint(paid)
     for block in listed:
         ties.sums[block] = 0
         for level in range(len(distances.surcharges)):
