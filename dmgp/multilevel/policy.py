@@ -438,6 +438,8 @@ class Policy:
             # On a chain-like graph, any node could jump for a few edges, and would stay astray.
             calm=1 if self._has_thin_cut(level) else 0.3,
             is_exact=level.number == 0,
+            # Between a floor and a limit, stiff prices would swing loads and fray the borders.
+            is_gentle=self.settings.min_fill > 0 and self.input.kinds == 1 and level.number == 0,
             prices_floors=self.settings.min_fill > 0,
             connected=self.settings.connected,
         )

@@ -46,6 +46,7 @@ class Balancing:
     patches: int = 1
     calm: float = 0.3  # For this share of the sweeps, nodes only move to blocks that they touch.
     is_exact: bool = True  # Whether any broken bound is worse than any cut.
+    is_gentle: bool = False  # Whether the closing stiffens only the broken bounds, and slowly.
     prices_floors: bool = False
     fill: float = 0.0  # Above 0, this part of its share stands in for a floor.
     connected: bool = False

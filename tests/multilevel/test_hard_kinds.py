@@ -90,6 +90,12 @@ def test_uneven_nodes_are_balanced_without_tearing_heavy_lines(comm, epsilon, fa
     assert report["feasible"] and report["cut"] <= factor * 47 * 211
 
 
+def test_full_blocks_cost_a_mesh_little(comm):
+    matrix, _ = samples.mesh(60_000)
+    free, full = (partition_on(comm, matrix, 64, min_fill=fill)[1] for fill in (0, 1))
+    assert full["feasible"] and full["cut"] <= 1.12 * free["cut"]
+
+
 def test_little_slack_costs_little_among_islands(comm):
     (matrix,) = samples.shuffled(
         samples.side_by_side(samples.mesh(8150)[0], samples.mesh(7850, 1)[0])

@@ -37,6 +37,7 @@ _NODE_STIFFNESS, _BLOCK_STIFFNESS = 0.1, 10
 # The cooling stiffens all prices so much. Each sweep of the closing stiffens the broken bounds',
 # and at first the others too.
 _STIFFENING, _BROKEN_GROWTH, _CLOSING_GROWTH, _FIRST_CLOSING_SWEEPS = 10, 1.7, 1.25, 20
+_GENTLE_GROWTH = 1.05
 _COOL, _CLOSING, _QUENCH = 0.3, np.array([0.15]), np.array([0.1, 0.0])
 _PATIENCE = 50  # The closing gives up after so many sweeps without a new best.
 _NUDGE = 0.003  # As a share of the limit.
@@ -88,7 +89,8 @@ def anneal_balance(partition: Partition, step: Balancing, floors: I64Table, seed
         growth = _CLOSING_GROWTH if sweep < _FIRST_CLOSING_SWEEPS else 1.0
         is_calm = step.calm == 1 and sweep < _FIRST_CLOSING_SWEEPS
         far = 0 if is_calm or not jumps else max(1, jumps >> sweep // 12)
-        rules = prices._replace(growth=growth, broken_growth=_BROKEN_GROWTH, jumps=far)
+        growth, broken = (1.0, _GENTLE_GROWTH) if step.is_gentle else (growth, _BROKEN_GROWTH)
+        rules = prices._replace(growth=growth, broken_growth=broken, jumps=far)
         annealer.run_round(PRICED_CUT, rules, _CLOSING)
     annealer.run_round(CUT, 0.0, _QUENCH)
     band.hand_back(min(best, state(), key=_rank).blocks)
