@@ -12,12 +12,12 @@ import numpy as np
 from dmgp.blocks.distances import Distances
 from dmgp.blocks.gain import Connections, connect, new_connections
 from dmgp.blocks.rating import block_of, prefetch_blocks
-from dmgp.graph.adjacency import Adjacency, arcs_of
+from dmgp.graph.adjacency import Adjacency, arcs_of, prefetch_beyond
 from dmgp.jit.arrays import F64, I32, I64, F32Table, F64Table, I32Table, I64Table
 from dmgp.jit.column import load
 from dmgp.jit.hashing import random_bits
 from dmgp.jit.intrinsics import signed, single_of, unsigned
-from dmgp.jit.kernels import inline, routine
+from dmgp.jit.kernels import inline
 from dmgp.jit.parallel import Part, items_of, parallel, scratch
 from dmgp.refinement import bidding
 from dmgp.refinement.bidding import BLOCK_BITS, FIRST_KEY, LANES, OWN, SECOND_KEY, STAYING, WORDS
@@ -148,7 +148,7 @@ def bid(
     _add_demands(market, descent, bids, demands[part.thread], part.start, part.stop)
 
 
-@routine
+@inline
 def _choose(
     graph: Adjacency,
     market: Market,
@@ -165,9 +165,10 @@ def _choose(
     ratings, places, anchors = market.ratings, descent.places[level], market.ratings.anchors
     start, stop, count = descent.children[parent, 0], descent.children[parent, 1], 0
     for arc in arcs_of(graph.offsets, node):
+        prefetch_beyond(graph, arc, ratings.few_blocks)
         place = places[unsigned(block_of(ratings, graph.neighbours[arc]))]
-        is_child = (start <= place) & (place < stop)
-        count = connect(connections, count, place, load(graph.weights, arc) * is_child)
+        if start <= place < stop:
+            count = connect(connections, count, place, load(graph.weights, arc))
     if anchors.homes.size and start <= places[anchors.homes[node]] < stop:
         weight = _anchor_on(descent, level, anchors.weights[node])
         count = connect(connections, count, places[anchors.homes[node]], weight)
