@@ -407,8 +407,8 @@ class Policy:
         sweeps *= max(1 / 2, self.settings.sweeps / Settings.sweeps)
         step = replace(self._repair(level), sweeps=int(sweeps), temperature=0.8, always=True)
         # An overload that is left to the input level would leave it in single nodes, not in clumps.
-        # A thin cut has few that can leave at all, so it starts as soon as a node fits the slack.
-        is_early = self._has_thin_cut(level) and level.slack * level.n >= level.k
+        # A thin cut has few that can leave at all, so it starts once a light node fits the slack.
+        is_early = self._has_thin_cut(level) and 4 * level.slack * level.n >= level.k
         if level.number and (level.n >= 300 * level.k or is_early):
             step = replace(step, closing_sweeps=30, is_exact=True)
         if attempt is None:

@@ -81,7 +81,7 @@ def test_slack_that_heavy_edges_make_dear_is_not_borrowed(comm):
     assert max(cuts) <= 1.2 * (24 * 400 + 75 * 100)  # Four blocks in each heavy line.
 
 
-@pytest.mark.parametrize(("epsilon", "factor"), [(0.001, 1.2), (0.03, 0.95)])
+@pytest.mark.parametrize(("epsilon", "factor"), [(0.001, 1.15), (0.03, 0.95)])
 def test_uneven_nodes_are_balanced_without_tearing_heavy_lines(comm, epsilon, factor):
     matrix = weighted_by_axis((160, 150), (50, 1))
     weights = (1 + np.random.default_rng(0).pareto(1.2, 160 * 150)).clip(max=50).astype(int)
