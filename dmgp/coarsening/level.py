@@ -10,7 +10,7 @@ from dmgp.coarsening.numbering import Numbering, number_clusters
 from dmgp.coarsening.sparsification import sieve_for, sparsify
 from dmgp.comm.communicator import Communicator
 from dmgp.graph.distributed import Graph
-from dmgp.graph.ownership import NODE_LOAD, balanced_ranges, redistribute
+from dmgp.graph.ownership import NODE_WORK, balanced_ranges, redistribute
 from dmgp.graph.router import Router, fetch
 from dmgp.graph.slice import Slice
 from dmgp.jit.arrays import I32, I64, Array
@@ -124,14 +124,14 @@ class Coarsener:
 
     def _ranks_for(self, n: int, m: int, finer: Graph) -> int:
         """A rank needs work for each of its threads, or its steps take longer than that work."""
-        load, ranks = 2 * m + NODE_LOAD * n, finer.comm.size
+        load, ranks = 2 * m + NODE_WORK * n, finer.comm.size
         busy = load * ranks // (self.settings.min_rank_load * finer.threads)
         return min(ranks, busy) if busy >= _FEWEST_BUSY_RANKS else 1
 
 
 def _gather(rows: Slice, ranks: int) -> tuple[Graph | None, I64]:
     """Build the graph on the first ranks. Also returns its ownership, over all ranks."""
-    ranges = balanced_ranges(rows.comm, rows.ranges, rows.offsets, ranks)
+    ranges = balanced_ranges(rows.comm, rows.ranges, rows.offsets, ranks, NODE_WORK)
     redistribute(rows, ranges)
     group = rows.comm.first_ranks(ranks)
     if group is None:

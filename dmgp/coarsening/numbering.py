@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmgp.graph.distributed import Graph
-from dmgp.graph.ownership import balanced_ranges, move_values
+from dmgp.graph.ownership import NODE_WORK, balanced_ranges, move_values
 from dmgp.graph.router import Router
 from dmgp.jit.arrays import I32, I64, Array, I64Table, narrowest, offsets_of
 from dmgp.jit.column import Column, column, load, store
@@ -53,7 +53,7 @@ def number_clusters(graph: Graph, leaders: I64) -> Numbering:
 
     # Leaders may crowd on one rank, as where hubs have low ids.
     bounds = prefix_sums(volumes)
-    balanced = balanced_ranges(comm, ranges, bounds, comm.size)
+    balanced = balanced_ranges(comm, ranges, bounds, comm.size, NODE_WORK)
     if balanced is ranges:
         return Numbering(coarse_of, ranges, members, bounds)
     bounds = prefix_sums(move_values(comm, volumes, ranges, balanced))

@@ -25,7 +25,7 @@ from dmgp.driver.report import (
 from dmgp.errors import InputError
 from dmgp.graph.distributed import Graph
 from dmgp.graph.names import Names
-from dmgp.graph.ownership import balanced_ranges, move_values, redistribute
+from dmgp.graph.ownership import NODE_WORK, balanced_ranges, move_values, redistribute
 from dmgp.graph.slice import Slice
 from dmgp.io.accept.loaded import Loaded
 from dmgp.io.formats.other_libraries import WholeGraph
@@ -228,7 +228,7 @@ class Run:
 def _hand_over(rows: Slice, pools: Pools) -> I64:
     """Make the rows the workers' own. Returns the new ownership, over all ranks."""
     comm, count = rows.comm, len(pools.working)
-    ranges = balanced_ranges(comm, rows.ranges, rows.offsets, count)[: count + 1]
+    ranges = balanced_ranges(comm, rows.ranges, rows.offsets, count, NODE_WORK)[: count + 1]
     owned = np.zeros(comm.size, np.int64)
     owned[list(pools.working)] = np.diff(ranges)
     redistribute(rows, shares := offsets_of(owned))

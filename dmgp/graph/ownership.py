@@ -8,8 +8,8 @@ from dmgp.jit.arrays import I64, Array
 from dmgp.jit.kernels import kernel
 from dmgp.jit.vectors import prefix_sums
 
-# A node costs about as much time and memory as this many arcs.
-NODE_LOAD = 8
+# A node takes about as much memory as so many arcs, and as much time in the cycle as so many.
+NODE_LOAD, NODE_WORK = 4, 8
 # Moving rows costs more than an excess of this share on the busiest rank.
 _TOLERATED_EXCESS = 0.1
 
@@ -19,7 +19,9 @@ def even_ranges(n: int, ranks: int) -> I64:
     return np.arange(ranks + 1) * share + np.arange(ranks + 1) * rest // ranks
 
 
-def balanced_ranges(comm: Communicator, ranges: I64, offsets: I64, ranks: int) -> I64:
+def balanced_ranges(
+    comm: Communicator, ranges: I64, offsets: I64, ranks: int, node_load: int = NODE_LOAD
+) -> I64:
     """Ranges that share nodes and arcs evenly among the first `ranks` ranks. Collective.
 
     `ranges` and `offsets` describe the present rows. They are kept if they are nearly as good.
@@ -27,14 +29,14 @@ def balanced_ranges(comm: Communicator, ranges: I64, offsets: I64, ranks: int) -
     if ranks == 1:
         return np.array([0] + [ranges[-1]] * comm.size, np.int64)
     owned = len(offsets) - 1
-    loads = comm.ranges(int(offsets[-1]) + NODE_LOAD * owned)
+    loads = comm.ranges(int(offsets[-1]) + node_load * owned)
     total = int(loads[-1])
     if ranks == comm.size and np.diff(loads).max() <= (1 + _TOLERATED_EXCESS) * total / ranks:
         return ranges
     goals = np.full(comm.size + 1, total)
     goals[: ranks + 1] = even_ranges(total, ranks)
     counts = np.empty_like(goals)
-    _count_below(offsets, goals - loads[comm.rank], counts)
+    _count_below(offsets, node_load, goals - loads[comm.rank], counts)
     return comm.sum(counts)
 
 
@@ -69,12 +71,12 @@ def _overlaps(mine: I64, theirs: I64, rank: int) -> I64:
 
 
 @kernel
-def _count_below(offsets: I64, loads: I64, counts: I64) -> None:
+def _count_below(offsets: I64, node_load: int, loads: I64, counts: I64) -> None:
     """For each load, count the nodes before which this rank has less than that."""
     for place, load in enumerate(loads):
         low, high = 0, len(offsets) - 1
         while low < high:
             middle = (low + high) >> 1
-            is_below = offsets[middle] + NODE_LOAD * middle < load
+            is_below = offsets[middle] + node_load * middle < load
             low, high = (middle + 1, high) if is_below else (low, middle)
         counts[place] = low
