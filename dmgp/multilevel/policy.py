@@ -55,7 +55,7 @@ class Policy:
         """A structured mesh's best faces are flat, and meet at right angles. Coarse levels no
         longer show that, and would bend them into a foam. So their effort goes to the input level.
         """
-        is_plain = self.input.edge_spread < 1.2 and self.difficulty < 0.1
+        is_plain = self.input.edge_spread < 1.2 and self.difficulty < 0.1 and not self._is_crowded
         has_slack = not self.is_tight or self.input.entries <= _LEAST_ENTRIES
         return self.smooths and is_plain and has_slack and self.input.square_share > 0.6
 
@@ -387,7 +387,7 @@ class Policy:
         elif level.number and self._is_crowded and not is_wide:
             usual = replace(usual, depth=0, sweeps=sweeps // 2)
         steps: Plan = [usual] * max(1, self.settings.min_cuts)
-        steps += [usual] * (self.is_lattice and not (level.number or is_wide or self._is_crowded))
+        steps += [usual] * (self.is_lattice and level.number == 0 and not is_wide)
         # Few blocks have long faces, whose tilt takes annealing and several bands to remove.
         if usual.min_cuts == 2 and level.number == 0 and level.k <= 4:
             steps += [replace(usual, sweeps=sweeps)] * 2
