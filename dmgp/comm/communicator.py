@@ -8,10 +8,10 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from dmgp.comm.route import Route, Side
+from dmgp.comm.route import Route, Side, flat_bytes
 from dmgp.comm.steps import MAX, MIN, OR, SUM, Steps, Traffic
 from dmgp.errors import AGREED_ERRORS
-from dmgp.jit.arrays import I64, U8, Array, offsets_of
+from dmgp.jit.arrays import I64, Array, offsets_of
 
 # Up to this size, one reduction of a table with a row per rank beats a scan's several steps.
 MAX_TABLE_BYTES = 1 << 15
@@ -133,11 +133,12 @@ class Communicator:
         arrived, ends = self.transport.swap(Side(list(peers), list(borders)).parcels(flat), peers)
         return [arrived[start:stop].view(flat.dtype) for start, stop in pairwise(ends)]
 
-    def shift(self, data: U8, ranks: int, inbox: U8, summing: Array | None = None) -> None:
-        """Send the bytes so many ranks on, in a circle, and fill the inbox from as many back.
+    def shift(self, rows: Array, ranks: int, target: Array, summing: Array | None = None) -> None:
+        """Send the rows so many ranks on, in a circle, and fill the target from as many back.
 
         The same step sums `summing` over all ranks, in place.
         """
+        data, inbox = flat_bytes(rows), flat_bytes(target)
         ahead, back = (self.rank + ranks) % self.size, (self.rank - ranks) % self.size
         self.transport.transfer(
             [(ahead, data)] if data.size else [], [(back, inbox)] if inbox.size else [], summing

@@ -37,7 +37,7 @@ class Side(NamedTuple):
         return counts
 
     def parcels(self, rows: Array) -> list[tuple[int, U8]]:
-        data, width, borders = _as_bytes(rows), _row_bytes(rows), self.borders
+        data, width, borders = flat_bytes(rows), _row_bytes(rows), self.borders
         return [
             (peer, data[borders[place] * width : borders[place + 1] * width])
             for place, peer in enumerate(self.peers)
@@ -146,7 +146,7 @@ class Route:
     def _relay(self, rows: Array, out: Side, summing: Array | None = None) -> tuple[Array, I64]:
         width = _row_bytes(rows)
         sizes = out.counts(self._transport.size) * width
-        data, sizes = relay(self._transport, _as_bytes(rows), sizes, summing)
+        data, sizes = relay(self._transport, flat_bytes(rows), sizes, summing)
         return _as_rows(data, rows), sizes // width
 
 
@@ -154,7 +154,7 @@ def _row_bytes(rows: Array) -> int:
     return rows.itemsize * math.prod(rows.shape[1:])
 
 
-def _as_bytes(rows: Array) -> U8:
+def flat_bytes(rows: Array) -> U8:
     return rows.ravel().view(np.uint8)
 
 

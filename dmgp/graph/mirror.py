@@ -11,7 +11,7 @@ each time (Bruck, Ho, Kipnis, Upfal and Weathersby, 1997).
 import numpy as np
 
 from dmgp.comm.communicator import Communicator
-from dmgp.jit.arrays import I64, U8, Array, Bools
+from dmgp.jit.arrays import I64, Array, Bools
 from dmgp.jit.vectors import copy_into, fill
 
 
@@ -48,7 +48,7 @@ class Mirror:
 
     def refresh(self, values: Array, summing: Array | None = None) -> None:
         for reach, known, new in self._steps:
-            self._comm.shift(_bytes(values[known]), -reach, _bytes(values[new]), summing)
+            self._comm.shift(values[known], -reach, values[new], summing)
             summing = None
 
     def update(self, values: Array, nodes: I64, summing: Array | None = None) -> None:
@@ -63,11 +63,7 @@ class Mirror:
     def hand_over(self, flags: Bools) -> None:
         for reach, known, new in reversed(self._steps):
             raised = np.empty(known.stop, bool)
-            self._comm.shift(_bytes(flags[new]), reach, _bytes(raised))
+            self._comm.shift(flags[new], reach, raised)
             flags[known] |= raised
         if self._steps:
             fill(flags[self._owned :], False)
-
-
-def _bytes(rows: Array) -> U8:
-    return rows.reshape(-1).view(np.uint8)
